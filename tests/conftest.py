@@ -1,0 +1,40 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tiplan.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public benchmark files, which the project does not ship."""
+    if "TIPLAN_DATA" not in os.environ:
+        pytest.skip("set TIPLAN_DATA to the folder of benchmark maps, scenarios and plans")
+    return Path(os.environ["TIPLAN_DATA"])
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process; gives status, out, err and, with --json, json."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        parsed = json.loads(out) if "--json" in arguments and out else None
+        return SimpleNamespace(status=stop.value.code, out=out, err=err, json=parsed)
+
+    return run

@@ -1,0 +1,1 @@
+"""Check, prove, fuzz and simulate time-independent multi-agent path finding."""

@@ -1,0 +1,72 @@
+"""The command line: arguments and printing only.
+
+Command modules import the engines inside their functions, so that `--help` is instant.
+"""
+
+import sys
+import traceback
+from importlib import import_module
+
+import typer
+
+from tiplan.cli.output import BAD_INPUT, OUR_FAULT
+from tiplan.support.errors import InputError
+
+COMMANDS = (
+    "check",
+    "replay",
+    "census",
+    "fuzz",
+    "prove",
+    "simulate",
+    "experiment",
+    "plan",
+    "validate",
+    "generate",
+    "view",
+    "export",
+)
+"""Each is the function `command` of the module of that name."""
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"tiplan {version('tiplan')}")
+        raise typer.Exit
+
+
+def _top(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Check, prove, fuzz and simulate time-independent multi-agent path finding.
+
+    Exit status: 0 holds, solved or valid; 1 violated, unsolved or invalid; 2 bad input;
+    3 unknown; 70 a fault in tiplan.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    app = typer.Typer(
+        callback=_top,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in COMMANDS:
+        if __import__("importlib.util").util.find_spec(f"tiplan.cli.{name}"):
+            app.command(name)(import_module(f"tiplan.cli.{name}").command)
+    try:
+        app(arguments, prog_name="tiplan")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except Exception:
+        traceback.print_exc()
+        print("error: this is a fault in tiplan, not in your input", file=sys.stderr)
+        sys.exit(OUR_FAULT)

@@ -1,0 +1,57 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from tiplan.model.instance import Instance
+    from tiplan.model.plan import Plan
+
+_INSTANCE = "An instance file; or a map with --scen; or a graph with --start and --goal."
+
+InstanceFile = Annotated[Path, Argument(metavar="INSTANCE", help=_INSTANCE)]
+OptionalInstanceFile = Annotated[Path | None, Argument(metavar="[INSTANCE]", help=_INSTANCE)]
+Scen = Annotated[Path | None, Option("--scen", help="A MovingAI scenario for the map.")]
+Agents = Annotated[int | None, Option("--agents", help="Take only the first so many agents.")]
+Starts = Annotated[
+    list[str] | None, Option("--start", help="A start: a node name or x,y. Repeat for each agent.")
+]
+Goals = Annotated[list[str] | None, Option("--goal", help="The goal that goes with each --start.")]
+PlannerName = Annotated[
+    str,
+    Option(
+        "--planner", help="greedy, causal-pibt, causal-pibt-repaired, fsp, mcp or FILE.py:NAME."
+    ),
+]
+PlanFile = Annotated[
+    Path | None, Option("--plan", help="The plan for fsp and mcp, or hints for the others.")
+]
+Priority = Annotated[str, Option("--priority", help="The priority scheme: once or counting.")]
+Properties = Annotated[
+    list[str] | None, Option("--property", help="A property's name or FILE.py:NAME. Repeatable.")
+]
+Out = Annotated[Path | None, Option("--out", help="A folder to save counterexamples in.")]
+Jobs = Annotated[int | None, Option("--jobs", help="Cores to use.  [default: all]")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def instance_from(
+    file: Path,
+    scen: Path | None,
+    agents: int | None,
+    starts: list[str] | None,
+    goals: list[str] | None,
+) -> Instance:
+    from tiplan.formats import read_instance
+
+    return read_instance(file, scen=scen, agents=agents, starts=starts, goals=goals)
+
+
+def plan_from(file: Path | None, instance: Instance) -> Plan | None:
+    from tiplan.formats import read_plan
+
+    return None if file is None else read_plan(file, instance)

@@ -1,0 +1,1 @@
+"""The time-independent model: graphs, instances, agents, plans and traces."""

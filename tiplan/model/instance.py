@@ -1,0 +1,113 @@
+"""An instance: a graph, and a start and a goal for each agent."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tiplan.model.graph import Graph
+from tiplan.support.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class AgentError(InputError):
+    """A fault in one agent's entry. A reader uses `agent` to find the line."""
+
+    def __init__(self, cause: str, agent: int = 0) -> None:
+        super().__init__(cause)
+        self.agent, self.args = agent, (cause, agent)
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """Settings that came with an instance file. Arguments override them."""
+
+    scheduler: str | None = None
+    max_delay: float | None = None
+    seed: int | None = None
+    max_activations: int | None = None
+    plan: Path | None = None
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Starts and goals are node numbers; `from_labels` and `from_networkx` take labels."""
+
+    graph: Graph
+    starts: tuple[int, ...]
+    goals: tuple[int, ...]
+    names: tuple[str, ...] = ()
+    """The agents' names: a0, a1, ... unless given."""
+    defaults: Defaults = field(default=Defaults(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        names = self.names or [f"a{agent}" for agent in range(len(self.starts))]
+        object.__setattr__(self, "names", tuple(map(str, names)))
+        object.__setattr__(self, "starts", tuple(map(int, self.starts)))
+        object.__setattr__(self, "goals", tuple(map(int, self.goals)))
+        if not self.starts:
+            raise InputError("an instance needs at least one agent")
+        if not len(self.starts) == len(self.goals) == len(self.names):
+            raise InputError("each agent needs exactly one start, one goal and one name")
+        if twins := _first_repeat(self.names):
+            raise AgentError(f"two agents are named {self.names[twins[0]]!r}; rename one", twins[1])
+        for agent in range(len(self.starts)):
+            self._require_route(agent)
+        self._require_distinct(self.starts, "start", "a node holds one agent, so move one of them")
+
+    @classmethod
+    def from_labels(
+        cls, graph: Graph, starts: Iterable[Any], goals: Iterable[Any], *, names: Iterable[str] = ()
+    ) -> Instance:
+        """Starts and goals are node labels: (x, y) cells on a grid, otherwise names."""
+        return cls(
+            graph, tuple(map(graph.node, starts)), tuple(map(graph.node, goals)), tuple(names)
+        )
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: networkx.Graph,
+        starts: Iterable[Any],
+        goals: Iterable[Any],
+        *,
+        names: Iterable[str] = (),
+    ) -> Instance:
+        return cls.from_labels(Graph.from_networkx(graph), starts, goals, names=names)
+
+    @property
+    def agent_count(self) -> int:
+        return len(self.starts)
+
+    def require_distinct_goals(self) -> None:
+        """A plan and strong termination need all agents on their goals at once."""
+        self._require_distinct(self.goals, "goal", "they cannot both end there, so change one")
+
+    def _require_distinct(self, nodes: tuple[int, ...], what: str, cure: str) -> None:
+        if twins := _first_repeat(nodes):
+            first, second = (self.names[agent] for agent in twins)
+            place = self.graph.name(nodes[twins[0]])
+            raise AgentError(f"{first} and {second} share the {what} {place}; {cure}", twins[1])
+
+    def _require_route(self, agent: int) -> None:
+        graph, start, goal = self.graph, self.starts[agent], self.goals[agent]
+        if not (0 <= start < len(graph) and 0 <= goal < len(graph)):
+            raise AgentError(f"the start or goal of {self.names[agent]} is not a node", agent)
+        if graph.components[start] != graph.components[goal]:
+            raise AgentError(
+                f"{self.names[agent]} cannot reach its goal {graph.name(goal)} from "
+                f"{graph.name(start)}: no path joins them; move one or open a way",
+                agent,
+            )
+
+
+def _first_repeat(values: Iterable[object]) -> tuple[int, int] | None:
+    seen: dict[object, int] = {}
+    for index, value in enumerate(values):
+        if seen.setdefault(value, index) != index:
+            return seen[value], index
+    return None

@@ -1,0 +1,1 @@
+"""Planners that compute whole timed paths in advance."""

@@ -1,0 +1,1 @@
+"""Errors, progress reports and safe writing: what every layer needs."""

@@ -1,0 +1,35 @@
+"""The errors that are the user's to fix. The command line turns them into exit status 2."""
+
+from collections.abc import Collection
+from os import PathLike
+
+
+class InputError(ValueError):
+    """A file, option or argument is wrong. The message gives the cause and the cure."""
+
+    def __init__(
+        self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause, path, line)
+        self.cause, self.path, self.line = cause, path, line
+
+    def __str__(self) -> str:
+        if self.path is None:
+            return self.cause
+        place = f"{self.path}:{self.line}" if self.line else f"{self.path}"
+        return f"{place}: {self.cause}"
+
+
+class PlannerError(InputError):
+    """A planner or property does not compile, raises an error or overflows a field."""
+
+
+def require_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
+
+
+def require_at_least(what: str, value: float | None, least: float) -> None:
+    """None stands for an option that was left out, and passes."""
+    if value is not None and not value >= least:
+        raise InputError(f"{what} must be at least {least}, not {value}")

@@ -1,0 +1,1 @@
+"""Pictures of counterexamples, runs and experiments."""
