@@ -1,1 +1,19 @@
-"""Readers and writers for the files that users bring and keep."""
+"""Readers and writers for the files that users bring and keep.
+
+A file is recognised by its content. A bad one raises `InputError` with its line, cause and cure.
+"""
+
+from tiplan.formats.instances import read_instance, write_instance
+from tiplan.formats.movingai import write_map, write_scenario
+from tiplan.formats.plans import read_plan, write_plan
+from tiplan.formats.text import read_text
+
+__all__ = [
+    "read_instance",
+    "read_plan",
+    "read_text",
+    "write_instance",
+    "write_map",
+    "write_plan",
+    "write_scenario",
+]

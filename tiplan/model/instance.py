@@ -14,14 +14,6 @@ if TYPE_CHECKING:
     import networkx
 
 
-class AgentError(InputError):
-    """A fault in one agent's entry. A reader uses `agent` to find the line."""
-
-    def __init__(self, cause: str, agent: int = 0) -> None:
-        super().__init__(cause)
-        self.agent, self.args = agent, (cause, agent)
-
-
 @dataclass(frozen=True)
 class Defaults:
     """Settings that came with an instance file. Arguments override them."""
@@ -43,6 +35,10 @@ class Instance:
     names: tuple[str, ...] = ()
     """The agents' names: a0, a1, ... unless given."""
     defaults: Defaults = field(default=Defaults(), compare=False, repr=False)
+    source: str | None = field(default=None, compare=False, repr=False)
+    """The file that lists the agents, for messages."""
+    lines: tuple[int | None, ...] = field(default=(), compare=False, repr=False)
+    """The line of each agent in that file."""
 
     def __post_init__(self) -> None:
         names = self.names or [f"a{agent}" for agent in range(len(self.starts))]
@@ -54,7 +50,8 @@ class Instance:
         if not len(self.starts) == len(self.goals) == len(self.names):
             raise InputError("each agent needs exactly one start, one goal and one name")
         if twins := _first_repeat(self.names):
-            raise AgentError(f"two agents are named {self.names[twins[0]]!r}; rename one", twins[1])
+            name = self.names[twins[0]]
+            raise self._fault(f"two agents are named {name!r}; rename one", twins[1])
         for agent in range(len(self.starts)):
             self._require_route(agent)
         self._require_distinct(self.starts, "start", "a node holds one agent, so move one of them")
@@ -87,18 +84,21 @@ class Instance:
         """A plan and strong termination need all agents on their goals at once."""
         self._require_distinct(self.goals, "goal", "they cannot both end there, so change one")
 
+    def _fault(self, cause: str, agent: int) -> InputError:
+        return InputError(cause, self.source, *self.lines[agent : agent + 1])
+
     def _require_distinct(self, nodes: tuple[int, ...], what: str, cure: str) -> None:
         if twins := _first_repeat(nodes):
             first, second = (self.names[agent] for agent in twins)
             place = self.graph.name(nodes[twins[0]])
-            raise AgentError(f"{first} and {second} share the {what} {place}; {cure}", twins[1])
+            raise self._fault(f"{first} and {second} share the {what} {place}; {cure}", twins[1])
 
     def _require_route(self, agent: int) -> None:
         graph, start, goal = self.graph, self.starts[agent], self.goals[agent]
         if not (0 <= start < len(graph) and 0 <= goal < len(graph)):
-            raise AgentError(f"the start or goal of {self.names[agent]} is not a node", agent)
+            raise self._fault(f"the start or goal of {self.names[agent]} is not a node", agent)
         if graph.components[start] != graph.components[goal]:
-            raise AgentError(
+            raise self._fault(
                 f"{self.names[agent]} cannot reach its goal {graph.name(goal)} from "
                 f"{graph.name(start)}: no path joins them; move one or open a way",
                 agent,

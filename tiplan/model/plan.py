@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tiplan.model.graph import Ints
+from tiplan.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,8 @@ class Plan:
     """The node of each agent at `[timestep, agent]`. After the last row everyone stays put."""
     source: str | None = field(default=None, repr=False)
     """The file that it was read from, for messages."""
+    note: str | None = field(default=None, repr=False)
+    """What the reader had to decide, such as the order of coordinates."""
 
     @classmethod
     def from_paths(cls, paths: Sequence[Sequence[int]]) -> Plan:
@@ -31,6 +34,15 @@ class Plan:
 
     def __hash__(self) -> int:
         return hash(self.positions.shape)
+
+    def require_shape(self, agents: int, nodes: int) -> None:
+        """A plan made in code may be for another instance, or for none."""
+        shape = self.positions.shape
+        if len(shape) != 2 or not shape[0] or shape[1] != agents:
+            cause = f"a plan needs rows of {agents} positions, one for each agent, not {shape}"
+            raise InputError(cause, self.source)
+        if not 0 <= self.positions.min() <= self.positions.max() < nodes:
+            raise InputError(f"a plan's positions must be nodes 0 to {nodes - 1}", self.source)
 
     @property
     def costs(self) -> Ints:

@@ -1,0 +1,74 @@
+"""Agents as a file lists them, and putting them on a graph."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tiplan.model.graph import Graph
+from tiplan.model.instance import Instance
+from tiplan.support.errors import InputError
+from tiplan.support.limits import MAX_AGENTS, require_within
+
+SWAP_HINT = "with x and y swapped everything fits, so write cells as (x,y) = (column,row)"
+
+
+class Entry(NamedTuple):
+    """Start and goal are labels: an (x, y) pair on a grid, otherwise a name."""
+
+    start: Any
+    goal: Any
+    line: int | None = None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Roster:
+    graph: Graph
+    entries: list[Entry]
+    path: Path | None = None
+    """None if the agents came from options."""
+
+    def instance(self, count: int | None = None) -> Instance:
+        """The instance with the first `count` agents, or all."""
+        if not self.entries:
+            raise InputError("no agent is listed; add at least one", self.path)
+        if count is not None and count > len(self.entries):
+            cause = f"{count:,} agents are asked for but only {len(self.entries):,} are listed"
+            raise InputError(f"{cause}; ask for fewer with --agents", self.path)
+        entries = self.entries[:count]
+        require_within("agents", len(entries), MAX_AGENTS, self.path)
+        names = [f"a{i}" if entry.name is None else entry.name for i, entry in enumerate(entries)]
+        starts, goals = zip(*map(self._nodes, entries, names), strict=True)
+        source = None if self.path is None else str(self.path)
+        lines = tuple(entry.line for entry in entries)
+        return Instance(self.graph, starts, goals, tuple(names), source=source, lines=lines)
+
+    def fits(self, *, swapped: bool = False) -> bool:
+        """Whether every start and goal is a node."""
+        labels: Iterable[Any] = (label for entry in self.entries for label in entry[:2])
+        try:
+            for label in labels:
+                self.graph.node(label[::-1] if swapped else label)
+        except (InputError, TypeError):
+            return False
+        return True
+
+    def _nodes(self, entry: Entry, name: str) -> tuple[int, int]:
+        return (
+            self._node(entry.start, f"the start of {name}", entry.line),
+            self._node(entry.goal, f"the goal of {name}", entry.line),
+        )
+
+    def _node(self, label: Any, what: str, line: int | None) -> int:
+        try:
+            return self.graph.node(label)
+        except InputError as error:
+            raise InputError(f"{what}: {error.cause}; {self._cure()}", self.path, line) from None
+
+    def _cure(self) -> str:
+        if (names := self.graph.names) is not None:
+            return f"its nodes are {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}"
+        if self.fits(swapped=True):
+            return SWAP_HINT
+        return "choose a free cell, counting (x,y) = (column,row) from (0,0) at the top left"

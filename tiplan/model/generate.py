@@ -1,0 +1,119 @@
+"""Seeded instances: random, room and warehouse maps with agents on them."""
+
+from math import isqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiplan.model.graph import Graph, Ints
+from tiplan.model.instance import Instance
+from tiplan.support.errors import InputError, require_at_least, require_choice
+from tiplan.support.limits import MAX_AGENTS, MAX_NODES, require_within
+
+_Cells = NDArray[np.bool_]
+
+_KINDS = ("random", "room", "warehouse")
+_CELLS_PER_AGENT = 8
+_LEAST_DEFAULT_SIDE = 32
+_DEFAULT_DENSITY = 0.1
+_ROOM = 7
+_SHELF_LENGTH, _SHELF_DEPTH, _AISLE = 10, 2, 2
+
+
+def generate(
+    kind: str,
+    *,
+    agents: int,
+    width: int | None = None,
+    height: int | None = None,
+    density: float | None = None,
+    seed: int = 0,
+) -> Instance:
+    """A connected "random", "room" or "warehouse" grid, with random starts and goals.
+
+    A side that is left out is chosen to give each agent about eight cells. `density` is the share
+    of blocked cells on a random map, 0.1 unless given. The map does not depend on `agents` once
+    both sides are given, and fewer agents are then the first ones of more.
+    """
+    require_choice("kind of map", kind, _KINDS)
+    require_at_least("the number of agents", agents, 1)
+    require_within("agents", agents, MAX_AGENTS)
+    require_at_least("the seed", seed, 0)
+    if density is not None and kind != "random":
+        raise InputError(f"only a random map has a density; leave it out for a {kind} map")
+    shape = _shape(width, height, agents)
+    random = np.random.default_rng([seed, 1])  # Another stream than the one that places agents.
+    if kind == "random":
+        free = _obstacles(shape, _DEFAULT_DENSITY if density is None else density, random)
+    else:
+        free = _rooms(shape, random) if kind == "room" else _warehouse(shape)
+    return scatter(_without_islands(free), agents, seed)
+
+
+def scatter(graph: Graph, agents: int, seed: int) -> Instance:
+    """Distinct random starts and distinct random goals, in the graph's largest component."""
+    require_within("agents", agents, MAX_AGENTS)
+    nodes = _largest_component(graph)
+    if agents > len(nodes):
+        raise InputError(
+            f"{agents:,} agents do not fit on {len(nodes):,} connected cells; "
+            "use fewer agents or a larger map"
+        )
+    random = np.random.default_rng(seed)
+    starts, goals = (tuple(random.permutation(nodes)[:agents].tolist()) for _ in range(2))
+    return Instance(graph, starts, goals)
+
+
+def _shape(width: int | None, height: int | None, agents: int) -> tuple[int, int]:
+    require_at_least("the width", width, 1)
+    require_at_least("the height", height, 1)
+    area = _CELLS_PER_AGENT * agents
+    width = width or max(_LEAST_DEFAULT_SIDE, area // height if height else isqrt(area))
+    height = height or max(_LEAST_DEFAULT_SIDE, area // width)
+    require_within("cells", width * height, MAX_NODES)
+    return height, width
+
+
+def _obstacles(shape: tuple[int, int], density: float, random: np.random.Generator) -> _Cells:
+    if not 0 <= density < 1:
+        raise InputError(f"the density must be at least 0 and below 1, not {density}")
+    size = shape[0] * shape[1]
+    return np.asarray(random.permutation(size) >= int(density * size)).reshape(shape)
+
+
+def _rooms(shape: tuple[int, int], random: np.random.Generator) -> _Cells:
+    """Square rooms, with a door in each wall between two. The last room of a row may be larger."""
+    free = np.ones(shape, dtype=bool)
+    for view in (free, free.T):
+        rows, columns = (range(_ROOM, side - 2, _ROOM + 1) for side in view.shape)
+        lefts = np.array([0, *(column + 1 for column in columns)])
+        rights = np.array([*columns, view.shape[1]])
+        for row in rows:
+            view[row] = False
+            view[row, random.integers(lefts, rights)] = True
+    return free
+
+
+def _warehouse(shape: tuple[int, int]) -> _Cells:
+    """As many whole shelves as fit, centred, with an aisle all round each."""
+
+    def shelved(side: int, extent: int) -> _Cells:
+        period = extent + _AISLE
+        count, spare = divmod(max(side - _AISLE, 0), period)
+        offset = np.arange(side) - _AISLE - spare // 2
+        return (offset >= 0) & (offset < count * period) & (offset % period < extent)
+
+    return ~np.outer(shelved(shape[0], _SHELF_DEPTH), shelved(shape[1], _SHELF_LENGTH))
+
+
+def _without_islands(free: _Cells) -> Graph:
+    graph = Graph.from_grid(free)
+    x, y = graph.cells[_largest_component(graph)].T
+    mainland = np.zeros_like(free)
+    mainland[y, x] = True
+    return Graph.from_grid(mainland)
+
+
+def _largest_component(graph: Graph) -> Ints:
+    largest = np.bincount(graph.components, minlength=1).argmax()
+    return np.flatnonzero(graph.components == largest).astype(np.int32)
