@@ -34,6 +34,10 @@ Priority = Annotated[str, Option("--priority", help="The priority scheme: once o
 Properties = Annotated[
     list[str] | None, Option("--property", help="A property's name or FILE.py:NAME. Repeatable.")
 ]
+MaxArrivals = Annotated[
+    int,
+    Option("--max-arrivals", help="With --priority counting: the bound on each agent's arrivals."),
+]
 Out = Annotated[Path | None, Option("--out", help="A folder to save counterexamples in.")]
 Jobs = Annotated[int | None, Option("--jobs", help="Cores to use.  [default: all]")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
@@ -55,3 +59,12 @@ def plan_from(file: Path | None, instance: Instance) -> Plan | None:
     from tiplan.formats import read_plan
 
     return None if file is None else read_plan(file, instance)
+
+
+def plan_for(planner: str, file: Path | None, instance: Instance) -> Plan | None:
+    """A policy cannot do without a plan, so it falls back on the one that the instance names."""
+    from tiplan.planners import resolve_planner
+
+    if file is None and resolve_planner(planner)._needs_plan:
+        file = instance.defaults.plan
+    return plan_from(file, instance)

@@ -142,6 +142,12 @@ class Graph:
         return root
 
     @cached_property
+    def is_biconnected(self) -> bool:
+        import networkx
+
+        return bool(networkx.is_biconnected(self.to_networkx()))
+
+    @cached_property
     def _numbers(self) -> dict[str, int]:
         return {name: node for node, name in enumerate(self.names or ())}
 

@@ -34,6 +34,8 @@ class Trace:
     plan: Plan | None
     violates: str
     """The name of the property that the run violates."""
+    culprits: tuple[int, ...]
+    """The agents that it is false of."""
     kinds: dict[str, str]
     """What each field holds: "mode", "node", "agent", "priority", "nodes" or "integer"."""
     steps: tuple[Step, ...]

@@ -1,0 +1,1 @@
+"""The explicit-state checker: one exploration of an instance decides all its properties."""

@@ -1,0 +1,136 @@
+"""Numbering each agent's own states, so that a configuration packs into a word or two.
+
+An agent has thousands of states where the system has millions. Each row is stored whole and
+compared whole, so equal keys mean equal configurations, with no hashing left to chance.
+"""
+
+import numpy as np
+
+from tiplan.jit import (
+    I32,
+    I64,
+    Const,
+    Struct,
+    compare_and_swap,
+    fetch_add,
+    kernel,
+    shift_right,
+    wrap,
+)
+from tiplan.model.world import World
+
+FULL = -1
+MIX = 0x9E3779B97F4A7C15 - 2**64
+
+
+class AgentStates(Struct):
+    """Threads add rows without a lock. Numbers then depend on timing, but no result does."""
+
+    agent_count: Const
+    stride: Const
+    bits: Const
+    """Each agent has room for 2**bits rows."""
+    rows: I64
+    counts: I64
+    slots: I32
+    """For each agent, a hash table of row numbers plus one; never more than half full."""
+
+    # A key is `words` words. Each agent's number takes `width` bits at its `word` and `shift`.
+    words: Const
+    width: Const
+    word: I64
+    shift: I64
+
+    def number_in(self, keys: I64, begin: int, agent: int) -> int:
+        packed = shift_right(keys[begin + self.word[agent]], self.shift[agent])
+        return packed & ((1 << self.width) - 1)
+
+    def row_begin(self, agent: int, number: int) -> int:
+        return ((agent << self.bits) + number) * self.stride
+
+    def number_of(self, world: World, agent: int) -> int:
+        """The number of the agent's present row, or FULL."""
+        row, fresh = agent * self.stride, FULL
+        slot = self._home(world.rows, row)
+        while True:
+            place = (agent << (self.bits + 1)) + slot
+            found = self.slots[place]
+            if found == 0:
+                if fresh == FULL:
+                    fresh = self._append(world, agent)
+                if fresh == FULL:
+                    return FULL
+                # The row is written before its number appears. A lost race wastes one number.
+                found = compare_and_swap(self.slots, place, 0, fresh + 1)
+                if found == 0:
+                    return fresh
+            if self._equals(self.row_begin(agent, found - 1), world, row):
+                return int(found - 1)
+            slot = (slot + 1) & ((2 << self.bits) - 1)
+
+    def _home(self, rows: I64, row: int) -> int:
+        total = 0
+        for column in range(self.stride):
+            total = wrap(total * 129 + rows[row + column])
+        return shift_right(wrap(total * MIX), 63 - self.bits)
+
+    def _equals(self, stored: int, world: World, row: int) -> bool:
+        difference = 0
+        for column in range(self.stride):
+            difference |= self.rows[stored + column] ^ world.rows[row + column]
+        return difference == 0
+
+    def _append(self, world: World, agent: int) -> int:
+        number = fetch_add(self.counts, agent, 1)
+        if number >> self.bits:
+            return FULL
+        for column in range(self.stride):
+            self.rows[self.row_begin(agent, number) + column] = world.rows[
+                agent * self.stride + column
+            ]
+        return number
+
+
+def new_agent_states(agent_count: int, stride: int, bits: int) -> AgentStates:
+    per_word = min(agent_count, 64 // bits)
+    width = min(64 // per_word, 32)
+    word, place = np.divmod(np.arange(agent_count, dtype=np.int64), per_word)
+    return AgentStates(
+        agent_count=agent_count,
+        stride=stride,
+        bits=bits,
+        rows=np.empty((agent_count << bits) * stride, np.int64),
+        counts=np.zeros(agent_count, np.int64),
+        slots=np.zeros(agent_count << (bits + 1), np.int32),
+        words=word[-1] + 1,
+        width=width,
+        word=word,
+        shift=place * width,
+    )
+
+
+def doubled(old: AgentStates) -> AgentStates:
+    """The same rows under the same numbers, with twice the room. Keys may need more words."""
+    new = new_agent_states(old.agent_count, old.stride, old.bits + 1)
+    _refill(new, old)
+    return new
+
+
+@kernel
+def _refill(new: AgentStates, old: AgentStates) -> None:
+    for agent in range(old.agent_count):
+        new.counts[agent] = min(old.counts[agent], 1 << old.bits)
+        # By slot, not by number, to leave out the duplicates that lost races left behind.
+        for place in range(agent << (old.bits + 1), (agent + 1) << (old.bits + 1)):
+            if old.slots[place]:
+                _carry_over(new, old, agent, old.slots[place] - 1)
+
+
+def _carry_over(new: AgentStates, old: AgentStates, agent: int, number: int) -> None:
+    row = new.row_begin(agent, number)
+    for column in range(old.stride):
+        new.rows[row + column] = old.rows[old.row_begin(agent, number) + column]
+    table, slot = agent << (new.bits + 1), new._home(new.rows, row)
+    while new.slots[table + slot]:
+        slot = (slot + 1) & ((2 << new.bits) - 1)
+    new.slots[table + slot] = number + 1

@@ -1,0 +1,127 @@
+"""`check`: search an instance, and turn what was found into verdicts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from tiplan.checkers.coverage import Branch, instrumented
+from tiplan.checkers.explicit.batch import BROKEN
+from tiplan.checkers.explicit.limits import GaveUp, Limits
+from tiplan.checkers.explicit.refute import refute, steps_along, violation_depth
+from tiplan.checkers.explicit.search import Search
+from tiplan.checkers.replay import counterexample
+from tiplan.checkers.verdicts import Finding
+from tiplan.model.instance import Instance
+from tiplan.model.plan import Plan
+from tiplan.planners import PlannerArg, make_system
+from tiplan.properties import PropertyArg, resolve_properties
+from tiplan.properties.kinds import Property
+from tiplan.properties.standard import MODEL
+from tiplan.support.cores import cores
+from tiplan.support.errors import require_at_least
+
+DEFAULT_MAX_ARRIVALS = 2
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    properties: dict[str, Finding]
+    states: int
+    complete: bool
+    """Whether every reachable state was explored."""
+    depth: int
+    """All runs of up to this many activations were explored, as far as they stay in the model
+    and within the bound on arrivals."""
+    seconds: float
+    """Without start-up and compilation."""
+    unmet_premises: tuple[str, ...]
+    """What the paper's Theorem 2 and Lemma 3 assume and this instance does not give."""
+    coverage: dict[Branch, bool] | None = None
+    """Whether each branch of the rule was taken, if that was asked for."""
+
+
+def check(
+    instance: Instance,
+    *,
+    planner: PlannerArg = "causal-pibt",
+    priority: str = "once",
+    properties: Iterable[PropertyArg] | None = None,
+    plan: Plan | None = None,
+    max_states: int | None = None,
+    max_seconds: float | None = None,
+    max_memory: float | None = None,
+    max_arrivals: int = DEFAULT_MAX_ARRIVALS,
+    coverage: bool = False,
+    jobs: int | None = None,
+) -> CheckResult:
+    """Explore every activation order and every tie.
+
+    A limit (`max_memory` is in MB; the default is most of what is free) or Ctrl-C leaves the
+    properties that were not refuted "unknown". `max_arrivals` bounds the `counting` scheme.
+    """
+    require_at_least("--max-arrivals", max_arrivals, 1)
+    limits, threads = Limits(max_states, max_seconds, max_memory), cores(jobs)
+    system = make_system(instance, planner, priority, plan)
+    wanted = resolve_properties(properties, system.planner)
+    branches: tuple[Branch, ...] = ()
+    if coverage:
+        recording, branches = instrumented(system.planner)
+        system = replace(system, planner=recording, coverage=bytearray(len(branches)))
+    search = Search(system, wanted, limits, max_arrivals=max_arrivals, threads=threads)
+    search.run()
+    # A breach of the model explains why the search is incomplete, so it is always reported.
+    breaches = [prop for prop in MODEL if violation_depth(search, prop) is not None]
+    findings = {prop.name: _finding(search, prop) for prop in dict.fromkeys([*wanted, *breaches])}
+    seconds, store, ledger = limits.seconds, search.space.store, search.space.ledger
+    return CheckResult(
+        properties=findings,
+        states=store.count,
+        complete=gap_in(search) is None,
+        depth=max(0, ledger.depth - (store.expanded < ledger.level_end[ledger.depth])),
+        seconds=seconds,
+        unmet_premises=unmet_premises(instance),
+        coverage=dict(sorted(zip(branches, map(bool, system.coverage), strict=True)))
+        if coverage
+        else None,
+    )
+
+
+def gap_in(search: Search) -> str | None:
+    """Why finding nothing would prove nothing."""
+    ledger = search.space.ledger
+    if search.stopped:
+        return search.stopped
+    if ledger.violated & BROKEN:
+        return "the planner breaks the model, and no run is followed past that point"
+    if ledger.beyond_bound:
+        return f"bounded: no violation while each agent has at most {search.max_arrivals} arrivals"
+    return None
+
+
+def unmet_premises(instance: Instance) -> tuple[str, ...]:
+    graph, unmet = instance.graph, []
+    if not graph.is_biconnected:
+        unmet.append("the graph is not biconnected")
+    if instance.agent_count >= len(graph):
+        unmet.append("there are not fewer agents than nodes")
+    return tuple(unmet)
+
+
+def _finding(search: Search, prop: Property) -> Finding:
+    if not search.may_go_on and prop.kind != "invariant":
+        return Finding("unknown", search.stopped or "the search was interrupted")
+    try:
+        route = refute(search, prop)
+    except GaveUp as reason:
+        return Finding("unknown", search.stopped or f"{reason} in the search for fair cycles")
+    except MemoryError:
+        return Finding("unknown", "the machine ran out of memory")
+    except KeyboardInterrupt:
+        search.may_go_on = False
+        return Finding("unknown", "the search was interrupted")
+    if route:
+        steps = steps_along(search, route)
+        return Finding("violated", trace=counterexample(search.system, prop, steps, route.loop))
+    if gap := gap_in(search):
+        return Finding("unknown", gap)
+    unbounded = search.system.priority == "counting"
+    return Finding("holds", "no run reaches the bound on arrivals" if unbounded else "")

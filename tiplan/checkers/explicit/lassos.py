@@ -1,0 +1,88 @@
+"""Deciding a liveness property on the stored graph, and building a short counterexample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiplan.checkers.explicit.components import fair_components
+from tiplan.checkers.explicit.paths import Edge, shortest_path, successors_of
+from tiplan.checkers.explicit.state_graph import StateGraph
+
+
+@dataclass(frozen=True)
+class Route:
+    """Edges from the initial state. For a lasso, those from `loop` on form the cycle."""
+
+    edges: list[Edge]
+    loop: int | None = None
+
+
+@dataclass(frozen=True)
+class Lassos:
+    """Sets of states are arrays with a truth value for each state that has its edges stored."""
+
+    graph: StateGraph
+    watch: Callable[[int], None] = lambda _: None
+
+    def staying_in(self, region: Any) -> Route | None:
+        """A fair run that enters the region and never leaves it."""
+        components = fair_components(self.graph, region, None, self.watch)
+        if components is None:
+            return None
+        return self._close(self._reach(0, np.ones_like(region), components != 0), components)
+
+    def never_leaving(self, region: Any) -> Route | None:
+        """A fair run that lies in the region from its very start."""
+        roots = np.zeros_like(region)
+        roots[0] = True
+        components = fair_components(self.graph, region, roots, self.watch)
+        if components is None:
+            return None
+        return self._close(self._reach(0, region, components != 0), components)
+
+    def let_down(self, done: Any, armed: Any, waiting: Any) -> Route | None:
+        """A run that steps from `armed` to `waiting`, and does not leave that for `done`."""
+        roots = successors_of(self.graph, armed) & waiting
+        starts = np.flatnonzero(roots)
+        if escape := shortest_path(self.graph, starts, waiting, ~waiting & ~done, self.watch):
+            return Route(self._arming(armed, escape[0]) + escape[1])
+        components = fair_components(self.graph, waiting, roots, self.watch)
+        if components is None:
+            return None
+        if (inside := np.flatnonzero(roots & (components != 0))).size:
+            return self._close(self._arming(armed, int(inside[0])), components)
+        start, edges = self._path(starts, waiting, components != 0)
+        return self._close(self._arming(armed, start) + edges, components)
+
+    def _arming(self, armed: Any, root: int) -> list[Edge]:
+        """From the initial state to the root, with a last step from an armed state."""
+        trigger, last = self._path(np.flatnonzero(armed), np.zeros_like(armed), self._only(root))
+        return self._reach(0, np.ones_like(armed), self._only(trigger)) + last
+
+    def _close(self, stem: list[Edge], components: Any) -> Route:
+        """Go to the nearest activation of an agent that has had none, and at last back."""
+        entry = here = stem[-1][1] if stem else 0
+        component = components == components[entry]
+        owed, loop = (1 << self.graph.agent_count) - 1, []
+        while owed:
+            loop += self._path([here], component, component, owed)[1]
+            agent, here = loop[-1]
+            owed &= ~(1 << agent)
+        return Route(stem + loop + self._reach(here, component, self._only(entry)), len(stem))
+
+    def _reach(self, start: int, allowed: Any, goal: Any) -> list[Edge]:
+        return [] if goal[start] else self._path([start], allowed, goal)[1]
+
+    def _path(
+        self, starts: Any, allowed: Any, goal: Any, agents: int = -1
+    ) -> tuple[int, list[Edge]]:
+        found = shortest_path(self.graph, starts, allowed, goal, self.watch, agents)
+        assert found is not None, "the search for components promised this path"
+        return found
+
+    def _only(self, state: int) -> Any:
+        states = np.zeros(self.graph.size, bool)
+        states[state] = True
+        return states

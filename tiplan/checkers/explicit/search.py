@@ -1,0 +1,204 @@
+"""Breadth-first search over every activation order and every tie.
+
+Threads expand batches side by side and take turns to commit them. When a table fills up they all
+stop, the table grows, and they go on from the first state that was not committed.
+"""
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+
+import numpy as np
+
+from tiplan.checkers.explicit import batch as expanding
+from tiplan.checkers.explicit import commit as committing
+from tiplan.checkers.explicit.batch import DONE, Batch, expand
+from tiplan.checkers.explicit.commit import commit
+from tiplan.checkers.explicit.limits import GaveUp, Limits
+from tiplan.checkers.explicit.space import Space
+from tiplan.model.planner import activation_of, question_of
+from tiplan.model.system import System
+from tiplan.properties.kinds import Predicate, Property
+from tiplan.properties.standard import MODEL
+from tiplan.support.errors import InputError
+from tiplan.support.progress import report
+
+MAX_AGENTS = 62
+_BATCH = 8192
+_WORTH_THREADS = 30_000
+_PAUSED = -1
+
+
+class Search:
+    def __init__(
+        self,
+        system: System,
+        properties: Sequence[Property],
+        limits: Limits,
+        *,
+        max_arrivals: int = 1,
+        threads: int = 1,
+        start: np.ndarray | None = None,
+    ) -> None:
+        """`start` gives the rows of a state to search from, in place of the initial one."""
+        if system.instance.agent_count > MAX_AGENTS or len(properties) > 60:
+            raise InputError(
+                f"a complete search takes at most {MAX_AGENTS} agents and 60 properties, and "
+                "finishes with about five agents; use --agents, or try fuzz or simulate"
+            )
+        self.system, self.limits, self.threads = system, limits, threads
+        self.max_arrivals = max_arrivals
+        self.invariants = [
+            *MODEL,
+            *(p for p in properties if p.kind == "invariant" and p not in MODEL),
+        ]
+        liveness = [prop for prop in properties if prop.kind != "invariant"]
+        asked = {predicate: prop for prop in liveness for predicate in prop.predicates}
+        self.questions = list(asked)
+        self._rule = system.handle(activation_of(system.planner))
+        self._invariant_handles = [self._handle(prop.holds, prop) for prop in self.invariants]
+        self._question_handles = [self._handle(*pair) for pair in asked.items()]
+
+        world = system.new_world()
+        if start is not None:
+            world.rows = start
+        self.space = Space(world, len(self.questions), limits)
+        sought = sum(1 << k for k, prop in enumerate(self.invariants) if prop in properties)
+        self.space.ledger.sought = -1 if liveness else sought
+        self.batches = [self._new_batch()]
+        self.stopped: str | None = None
+        """Why the search is not complete."""
+        self.may_go_on = True
+        """False when no more work is welcome, not even a look at what has been found."""
+
+        self._turn = threading.Condition()
+        self._claimed = self._committed = self._known = self._outcome = 0
+
+    def run(self) -> None:
+        store = self.space.store
+        try:
+            while store.expanded < store.count:
+                self._make_room(self._round())
+        except GaveUp as reason:
+            self.stopped = str(reason)
+        except MemoryError:
+            self.stopped, self.may_go_on = "the machine ran out of memory", False
+        except KeyboardInterrupt:
+            self.stopped, self.may_go_on = "the search was interrupted", False
+        self.space.drop_table()
+
+    def expand(self, batch: Batch, first: int, end: int) -> int:
+        batch.agent_states = self.space.agent_states
+        if len(batch.keys) != len(batch.hashes) * batch.store.words:
+            _size_batch(batch, len(batch.hashes))
+        try:
+            while (outcome := expand(batch, first, end)) == expanding.BATCH_FULL:
+                self.limits.require(2 * batch.keys.nbytes * len(self.batches))
+                _size_batch(batch, 2 * len(batch.hashes))
+        except Exception:
+            with self.system.blaming_user_code(batch.world):
+                raise
+        return outcome
+
+    def _handle(self, predicate: Predicate, prop: Property) -> int:
+        entry = question_of(self.system.planner, predicate)
+        return self.system.handle(entry, f"the property {prop.name}")
+
+    def _new_batch(self) -> Batch:
+        batch = Batch(
+            world=self.system.new_world(),
+            rule=self._rule,
+            invariants=np.array(self._invariant_handles, np.int64),
+            questions=np.array(self._question_handles, np.int64),
+            max_arrivals=self.max_arrivals,
+            store=self.space.store,
+            loaded=np.full(self.system.instance.agent_count + 16, -1, np.int64),
+            violations=np.empty(_BATCH, np.int64),
+            idle=np.empty(_BATCH, np.int64),
+            successors_end=np.empty(_BATCH, np.int64),
+        )
+        _size_batch(batch, 4 * _BATCH)
+        return batch
+
+    def _make_room(self, outcome: int) -> None:
+        if outcome == committing.STATE_LIMIT:
+            raise GaveUp(f"the limit of {self.space.ledger.max_states:,} states was reached")
+        if outcome == committing.NOTHING_LEFT:
+            raise GaveUp("everything that was asked had been refuted")
+        if outcome == committing.STORE_FULL:
+            self.space.grow_store()
+        elif outcome == committing.EDGES_FULL:
+            self.space.grow_edges()
+        elif outcome == expanding.AGENT_STATES_FULL:
+            self.space.grow_agent_states()
+
+    def _round(self) -> int:
+        """Search until it ends or something is in the way, and say which."""
+        store = self.space.store
+        self._claimed = self._committed = store.expanded
+        self._known, self._outcome = store.count, DONE
+        if self.threads == 1 or store.count < _WORTH_THREADS:
+            while self._work_once(self.batches[0]):
+                self._watch()
+        else:
+            self._round_in_threads()
+        return self._outcome
+
+    def _round_in_threads(self) -> None:
+        self.batches += [self._new_batch() for _ in range(self.threads - len(self.batches))]
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                workers = [pool.submit(self._work, batch) for batch in self.batches]
+                while True:
+                    done, running = wait(workers, timeout=0.1, return_when=FIRST_EXCEPTION)
+                    for worker in done:
+                        worker.result()
+                    if not running:
+                        return
+                    self._watch()
+            finally:
+                with self._turn:
+                    self._outcome = self._outcome or _PAUSED
+                    self._turn.notify_all()
+
+    def _work(self, batch: Batch) -> None:
+        while self._work_once(batch):
+            pass
+
+    def _work_once(self, batch: Batch) -> bool:
+        turn = self._turn
+        with turn:
+            turn.wait_for(
+                lambda: (
+                    self._outcome or self._claimed < self._known or self._committed == self._known
+                )
+            )
+            if self._outcome or self._claimed == self._known:
+                return False
+            first, end = self._claimed, min(self._claimed + _BATCH, self._known)
+            self._claimed = end
+        outcome = self.expand(batch, first, end)
+        with turn:
+            turn.wait_for(lambda: self._outcome or self._committed == first)
+            if self._outcome:
+                return False
+        self.space.leave_room_for_levels(end - first)
+        outcome = outcome or commit(batch, self.space.ledger, first, end)
+        with turn:
+            self._committed, self._known = end, self.space.store.count
+            self._outcome = self._outcome or outcome
+            turn.notify_all()
+        return True
+
+    def _watch(self) -> None:
+        self.limits.watch_clock()
+        store = self.space.store
+        if store.count > _WORTH_THREADS:
+            waiting, depth = store.count - store.expanded, self.space.ledger.depth
+            report(f"searching: {store.count:,} states, {waiting:,} in the queue, depth {depth}")
+
+
+def _size_batch(batch: Batch, successors: int) -> None:
+    batch.keys = np.empty(successors * batch.store.words, np.int64)
+    batch.hashes = np.empty(successors, np.int64)
+    batch.agents = np.empty(successors, np.uint8)

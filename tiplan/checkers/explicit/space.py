@@ -1,0 +1,141 @@
+"""The memory of one search, and growing it within the limit."""
+
+from typing import Any
+
+import numpy as np
+
+from tiplan.checkers.explicit.agent_states import AgentStates, doubled, new_agent_states
+from tiplan.checkers.explicit.commit import Ledger
+from tiplan.checkers.explicit.limits import MOST_STATES, Limits
+from tiplan.checkers.explicit.state_graph import BLOCK_BITS, StateGraph
+from tiplan.checkers.explicit.store import Store, enter_states
+from tiplan.model.world import World
+
+_FIRST_CAPACITY = 40_000
+_FIRST_AGENT_BITS = 10
+_LOAD = 0.75
+_STATES_A_CALL = 2**22
+LIVENESS_BYTES = 15
+"""For each state, set aside for the search for fair cycles."""
+
+
+class Space:
+    def __init__(self, world: World, question_count: int, limits: Limits) -> None:
+        agents = world.agent_count
+        self.limits, self.question_count = limits, question_count
+        self.agent_states = new_agent_states(agents, world.stride, _FIRST_AGENT_BITS)
+        graph = StateGraph(agent_count=agents, agent_bits=(agents - 1).bit_length())
+        self.store = Store(
+            words=self.agent_states.words,
+            label_bytes=-(-agents // 8),
+            graph=graph,
+            keeps_edges=question_count > 0,
+        )
+        self.ledger = Ledger(
+            max_states=min(limits.max_states or MOST_STATES, MOST_STATES),
+            first_violation=np.zeros(62, np.int64),
+            level_end=np.ones(1, np.int64),
+        )
+        # Each agent's first row gets the number 0, so the initial state's key is all zeros.
+        for agent in range(agents):
+            self.agent_states.number_of(world, agent)
+        self.store.keys, self.store.count = np.zeros(self.store.words, np.int64), 1
+        self._resize(min(_FIRST_CAPACITY, self.ledger.max_states))
+
+    def grow_store(self) -> None:
+        now = self.store.capacity
+        wanted = min(now * (4 if now < 2**19 else 2), self.ledger.max_states)
+        while wanted > now + now // 8 and not self.limits.allows(self.size(wanted)):
+            wanted = (wanted + now) // 2
+        self.limits.require(self.size(wanted))
+        self._resize(wanted)
+
+    def grow_edges(self) -> None:
+        graph = self.store.graph
+        # While it is copied the data exists twice, in the room that liveness will use later.
+        wanted = max(len(graph.data) * 3 // 2, 16 * self.store.capacity)
+        self.limits.require(self.size(self.store.capacity) - len(graph.data) + wanted)
+        graph.data = _extended(graph.data, graph.used, wanted)
+
+    def grow_agent_states(self) -> None:
+        old, store = self.agent_states, self.store
+        self.limits.require(self.size(store.capacity) + 2 * _bytes_of(old))
+        new = doubled(old)
+        if new.width != old.width:
+            self.limits.require(self.size(store.capacity) + 8 * new.words * store.capacity)
+            keys = np.zeros((store.capacity, new.words), np.int64)
+            for first in range(0, store.count, 2**16):
+                part = slice(first, min(first + 2**16, store.count))
+                _repack(self.keys[part], old, keys[part], new)
+            store.keys, store.words = keys, new.words
+            self.agent_states = new
+            self._resize(store.capacity)
+        self.agent_states = new
+
+    def leave_room_for_levels(self, more: int) -> None:
+        ledger = self.ledger
+        if ledger.depth + more >= len(ledger.level_end):
+            ledger.level_end = _extended(
+                ledger.level_end, ledger.depth + 1, 2 * (ledger.depth + more)
+            )
+
+    def drop_table(self) -> None:
+        self.store.slots = np.empty(0, np.uint32)
+
+    def size(self, capacity: int) -> int:
+        """Bytes, if there were room for so many states."""
+        store = self.store
+        each = 8 * store.words + self.question_count * store.label_bytes
+        # The table is dropped before the keys are copied, and before liveness is searched.
+        each += 4 + max(LIVENESS_BYTES, 8 * store.words) if store.keeps_edges else 8 * store.words
+        return capacity * each + len(store.graph.data) + _bytes_of(self.agent_states)
+
+    @property
+    def keys(self) -> Any:
+        return np.asarray(self.store.keys).reshape(-1, self.store.words)
+
+    @property
+    def labels(self) -> Any:
+        """At [state, question, byte], for the expanded states."""
+        shape = (-1, self.question_count, self.store.label_bytes)
+        return np.asarray(self.store.labels).reshape(shape)[: self.store.expanded]
+
+    def rows_of(self, state: int) -> Any:
+        table, store = self.agent_states, self.store
+        agents = range(table.agent_count)
+        numbers = [table.number_in(store.keys, state * store.words, agent) for agent in agents]
+        return np.asarray(table.rows).reshape(len(agents), -1, table.stride)[agents, numbers]
+
+    def _resize(self, capacity: int) -> None:
+        store, graph = self.store, self.store.graph
+        self.drop_table()
+        if len(store.keys) < capacity * store.words:
+            store.keys = _extended(store.keys, store.count * store.words, capacity * store.words)
+        if store.keeps_edges:
+            label = self.question_count * store.label_bytes
+            store.labels = _extended(store.labels, store.expanded * label, capacity * label)
+            graph.begin_in_block = _extended(graph.begin_in_block, graph.size, capacity)
+            blocks = (capacity >> BLOCK_BITS) + 1
+            graph.block_begin = _extended(graph.block_begin, len(graph.block_begin), blocks)
+        store.slots = np.zeros(int(capacity / _LOAD) + 1, np.uint32)
+        store.capacity, store.number_bits = capacity, capacity.bit_length()
+        for first in range(0, store.count, _STATES_A_CALL):
+            enter_states(store, first, min(first + _STATES_A_CALL, store.count))
+
+
+def _extended(buffer: Any, used: int, size: int) -> Any:
+    """A larger copy. The system hands out its pages only as they are first written."""
+    old = np.asarray(buffer)
+    new = np.empty(size, old.dtype)
+    new[:used] = old[:used]
+    return new
+
+
+def _bytes_of(table: AgentStates) -> int:
+    return int(table.rows.nbytes + table.slots.nbytes)
+
+
+def _repack(source: Any, old: AgentStates, target: Any, new: AgentStates) -> None:
+    for agent in range(old.agent_count):
+        numbers = source[:, old.word[agent]] >> old.shift[agent] & (1 << old.width) - 1
+        target[:, new.word[agent]] |= numbers << new.shift[agent]

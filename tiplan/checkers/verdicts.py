@@ -1,0 +1,34 @@
+"""What an engine has to say about one property."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from tiplan.model.trace import Trace
+from tiplan.support.files import PathArg
+
+Verdict = Literal["holds", "violated", "unknown"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    reason: str = ""
+    """Why it is unknown, or what else qualifies the verdict."""
+    trace: Trace | None = None
+    """For a violation, a counterexample that has been replayed through the planner."""
+
+
+def save_traces(traces: Mapping[str, Trace | None], folder: PathArg | None) -> dict[str, Path]:
+    """Write each trace as NAME.itf.json, and return where they went."""
+    from tiplan.formats.itf import write_trace
+
+    if folder is None:
+        return {}
+    return {
+        name: write_trace(Path(folder, re.sub(r"[^\w-]", "_", name) + ".itf.json"), trace)
+        for name, trace in traces.items()
+        if trace is not None
+    }

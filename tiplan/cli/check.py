@@ -1,0 +1,93 @@
+"""`tiplan check`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from tiplan.cli import options
+from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.output import finish, showing_progress, status_of
+
+if TYPE_CHECKING:
+    from tiplan.checkers.explicit.check import CheckResult
+
+
+def command(
+    file: options.InstanceFile,
+    scen: options.Scen = None,
+    agents: options.Agents = None,
+    start: options.Starts = None,
+    goal: options.Goals = None,
+    planner: options.PlannerName = "causal-pibt",
+    plan: options.PlanFile = None,
+    priority: options.Priority = "once",
+    properties: options.Properties = None,
+    max_states: Annotated[int | None, Option(help="Give up after so many states.")] = None,
+    max_seconds: Annotated[float | None, Option(help="Give up after so long.")] = None,
+    max_memory: Annotated[
+        float | None, Option(help="Give up at so many MB.  [default: 80% of what is free]")
+    ] = None,
+    max_arrivals: options.MaxArrivals = 2,
+    coverage: Annotated[
+        bool, Option("--coverage", help="List the branches of the rule that no run took.")
+    ] = False,
+    jobs: options.Jobs = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Explore every activation order and every tie of a small instance."""
+    from tiplan.checkers.explicit.check import check
+
+    with showing_progress():
+        instance = options.instance_from(file, scen, agents, start, goal)
+        result = check(
+            instance,
+            planner=planner,
+            priority=priority,
+            properties=properties or None,
+            plan=options.plan_for(planner, plan, instance),
+            max_states=max_states,
+            max_seconds=max_seconds,
+            max_memory=max_memory,
+            max_arrivals=max_arrivals,
+            coverage=coverage,
+            jobs=jobs,
+        )
+        saved = save_findings(result.properties, out)
+    data = {
+        "states": result.states,
+        "complete": result.complete,
+        "depth": result.depth,
+        "seconds": result.seconds,
+        "unmet_premises": result.unmet_premises,
+        "properties": findings_json(result.properties, saved),
+        "coverage": _coverage_json(result),
+    }
+    text = "\n".join([findings_text(result.properties, saved), "", *_summary(result)])
+    status = status_of(finding.verdict for finding in result.properties.values())
+    finish(status, text=text, data=data, as_json=as_json)
+
+
+def _summary(result: CheckResult) -> list[str]:
+    extent = "the search is complete" if result.complete else f"incomplete, to depth {result.depth}"
+    lines = [f"{result.states:,} states in {result.seconds:.2f} s; {extent}."]
+    if result.unmet_premises and {"reachability", "dominant-progress"} & set(result.properties):
+        lines.append(
+            f"The paper's Theorem 2 does not apply: {' and '.join(result.unmet_premises)}."
+        )
+    if result.coverage is not None:
+        missed = [branch for branch, taken in result.coverage.items() if not taken]
+        total = len(result.coverage)
+        lines.append(f"{total - len(missed)} of the rule's {total} branches were taken.")
+        lines += [
+            f"  {b.file}:{b.line}: never {str(b.outcome).lower()}: {b.condition}" for b in missed
+        ]
+    return lines
+
+
+def _coverage_json(result: CheckResult) -> list[dict[str, Any]] | None:
+    if result.coverage is None:
+        return None
+    return [vars(branch) | {"taken": taken} for branch, taken in result.coverage.items()]

@@ -1,0 +1,169 @@
+"""Traces as ITF, the Informal Trace Format of Apalache and Quint.
+
+Each variable maps agents' names to values. `#meta` holds all that a replay needs.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tiplan.formats import read_text
+from tiplan.model.agent import FAULTS
+from tiplan.model.graph import Graph
+from tiplan.model.instance import Instance
+from tiplan.model.plan import Plan
+from tiplan.model.trace import MODE_NAMES, NOWHERE, Configuration, Step, Trace
+from tiplan.support.errors import InputError
+from tiplan.support.files import PathArg, write_atomically
+
+FORMAT_VERSION = 1
+
+_MODEL_KINDS = {"tail": "node", "head": "node", "mode": "mode", "fault": "integer"}
+
+
+def write_trace(path: PathArg, trace: Trace) -> Path:
+    meta = {
+        "format": "ITF",
+        "description": f"A run of {trace.planner} that violates {trace.violates}",
+        "tiplan_format": FORMAT_VERSION,
+        "instance": _instance_json(trace.instance),
+        "planner": trace.planner,
+        "options": {
+            "priority": trace.priority,
+            "plan": trace.plan and trace.plan.positions.tolist(),
+        },
+        "property": trace.violates,
+        "culprits": trace.culprits,
+        "kinds": trace.kinds,
+        "schedule": [step._asdict() for step in trace.steps],
+    }
+    states = ",\n".join(json.dumps(_state_json(trace, k)) for k in range(len(trace.states)))
+    loop = "" if trace.loop is None else f'"loop": {trace.loop},\n'
+    head = f'"#meta": {json.dumps(meta)},\n"vars": {json.dumps(list(trace.kinds))},\n'
+    return write_atomically(path, f'{{\n{head}{loop}"states": [\n{states}\n]\n}}\n')
+
+
+def read_trace(path: PathArg) -> Trace:
+    """Only the form is checked here; `replay` checks the content."""
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        cause = f"not a trace, which is JSON ({error.msg}); make one with `check --out`"
+        raise InputError(cause, path, error.lineno) from error
+    except InputError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise InputError("not a trace: it nests too deeply or has a huge number", path) from error
+    meta = document.get("#meta") if isinstance(document, dict) else None
+    if not isinstance(meta, dict) or "tiplan_format" not in meta:
+        raise InputError("not a trace that tiplan wrote: #meta has no tiplan_format", path)
+    if meta["tiplan_format"] != FORMAT_VERSION:
+        raise InputError(f"the trace has format {meta['tiplan_format']}; upgrade tiplan", path)
+    try:
+        return _trace_from(document, meta)
+    except InputError as error:
+        raise InputError(f"the trace is damaged: {error.cause}", path) from error
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        what = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"the trace is damaged: {what}; make it again", path) from error
+
+
+def _instance_json(instance: Instance) -> dict[str, Any]:
+    graph = instance.graph
+    if graph.grid is not None:
+        shape: Any = {"grid": ["".join(row) for row in np.where(graph.grid < 0, "@", ".")]}
+    else:
+        shape = {"nodes": graph.names, "edges": graph.edges.tolist()}
+    return shape | {"agents": instance.names, "starts": instance.starts, "goals": instance.goals}
+
+
+def _state_json(trace: Trace, index: int) -> dict[str, Any]:
+    state: dict[str, Any] = {"#meta": {"index": index}}
+    for field, kind in trace.kinds.items():
+        values = [_value_json(trace.instance, kind, agent[field]) for agent in trace.states[index]]
+        state[field] = {"#map": list(zip(trace.instance.names, values, strict=True))}
+    return state
+
+
+def _value_json(instance: Instance, kind: str, value: Any) -> Any:
+    if kind == "node":  # A set of one node, so that "no head" is the empty set.
+        return _value_json(instance, "nodes", {value} - {NOWHERE})
+    if kind == "nodes":
+        return {"#set": [instance.graph.name(node) for node in sorted(value)]}
+    if kind in ("mode", "agent"):
+        return (MODE_NAMES if kind == "mode" else instance.names)[value]
+    return {"#bigint": str(value)}
+
+
+def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
+    instance, kinds = _instance_from(meta["instance"]), meta["kinds"]
+    plan, loop = meta["options"]["plan"], document.get("loop")
+    if document["vars"] != list(kinds) or kinds | _MODEL_KINDS != kinds:
+        raise InputError("its vars are not the fields that it declares")
+    nodes = {instance.graph.name(node): node for node in range(len(instance.graph))}
+    return Trace(
+        instance=instance,
+        planner=_checked(meta["planner"], str),
+        priority=_checked(meta["options"]["priority"], str),
+        plan=None if plan is None else _plan_from(plan, instance),
+        violates=_checked(meta["property"], str),
+        culprits=_numbers(meta["culprits"]),
+        kinds=kinds,
+        steps=tuple(
+            Step(_checked(s["agent"], int), _numbers(s["choices"])) for s in meta["schedule"]
+        ),
+        states=tuple(_state_from(state, kinds, instance, nodes) for state in document["states"]),
+        loop=None if loop is None else _checked(loop, int),
+    )
+
+
+def _instance_from(data: dict[str, Any]) -> Instance:
+    if "grid" in data:
+        graph = Graph.from_grid([[cell == "." for cell in row] for row in data["grid"]])
+    else:
+        names = data["nodes"]
+        graph = Graph.from_edges([(names[a], names[b]) for a, b in data["edges"]], nodes=names)
+    return Instance(graph, _numbers(data["starts"]), _numbers(data["goals"]), tuple(data["agents"]))
+
+
+def _plan_from(rows: Any, instance: Instance) -> Plan:
+    positions = np.array([_numbers(row) for row in rows], np.int32)
+    on_graph = ((positions >= 0) & (positions < len(instance.graph))).all()
+    if positions.shape[1:] != (instance.agent_count,) or not on_graph:
+        raise InputError("its plan is not for its instance")
+    return Plan(positions)
+
+
+def _state_from(
+    data: dict[str, Any], kinds: dict[str, str], instance: Instance, nodes: dict[str, int]
+) -> Configuration:
+    def value(kind: str, written: Any) -> Any:
+        if kind == "node":
+            (node,) = value("nodes", written) or [NOWHERE]
+            return node
+        if kind == "nodes":
+            return frozenset(nodes[name] for name in written["#set"])
+        if kind in ("mode", "agent"):
+            return (MODE_NAMES if kind == "mode" else instance.names).index(written)
+        return int(_checked(written["#bigint"], str))
+
+    maps = {field: dict(data[field]["#map"]) for field in kinds}
+    state = tuple(
+        {field: value(kind, maps[field][name]) for field, kind in kinds.items()}
+        for name in instance.names
+    )
+    if any(agent["tail"] == NOWHERE or not 0 <= agent["fault"] < len(FAULTS) for agent in state):
+        raise InputError("an agent has no tail, or an unknown fault")
+    return state
+
+
+def _numbers(values: Any) -> tuple[int, ...]:
+    return tuple(_checked(value, int) for value in values)
+
+
+def _checked(value: Any, kind: type) -> Any:
+    if type(value) is not kind:
+        raise TypeError(f"{value!r:.40} is not {'text' if kind is str else 'a whole number'}")
+    return value

@@ -1,0 +1,79 @@
+"""From a kernel's function to an object file. Imported only when the cache has no copy."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from llvmlite import binding
+from numba.core import errors, types
+from numba.core.compiler_lock import global_compiler_lock
+
+from tiplan.jit import intrinsics  # noqa: F401  (It registers itself.)
+from tiplan.jit.kernel import CompileError
+from tiplan.jit.objects import StructType
+from tiplan.jit.routines import lower
+
+_PACKAGE = Path(__file__).parent.parent
+_C_LIBRARY = re.compile(r"llvm\..*|mem(set|cpy|move)|floor|ceil|sqrt|exp|log|pow|fabs")
+
+
+def compile_kernel(
+    function: Callable[..., Any], kinds: list[type], name: str, machine: Any
+) -> bytes:
+    arguments = tuple(types.int64 if kind is int else StructType(kind) for kind in kinds)
+    result = None if function.__annotations__.get("return") in (None, "None") else types.int64
+    with global_compiler_lock:
+        try:
+            lowered = lower(function, arguments, result)
+        except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
+            raise _explained(error) from error
+        except RecursionError as error:
+            raise CompileError("a function calls itself; use a loop", None, None) from error
+        module = lowered.library.link()
+        _keep_only(module, lowered.fndesc.llvm_func_name, name)
+        builder = binding.create_pass_builder(machine, binding.PipelineTuningOptions(3))
+        builder.getModulePassManager().run(module, builder)
+        _require_self_contained(module)
+        return bytes(machine.emit_object(module))
+
+
+def _keep_only(module: Any, entry: str, name: str) -> None:
+    """Export the entry point under `name`, and inline everything else into it."""
+    for function in module.functions:
+        if function.name == entry:
+            function.name = name
+        elif not function.is_declaration:
+            function.linkage = "internal"
+            if b"noinline" not in b" ".join(function.attributes):
+                function.add_function_attribute("alwaysinline")
+    for variable in module.global_variables:
+        if variable.name.startswith("_ZN08NumbaEnv"):
+            variable.linkage = "internal"
+
+
+def _require_self_contained(module: Any) -> None:
+    """Cached code is loaded without numba, so it may not call into numba's runtime."""
+    for symbol in (*module.functions, *module.global_variables):
+        outside = symbol.is_declaration and not _C_LIBRARY.fullmatch(symbol.name)
+        if outside or symbol.name.startswith("numba.dynamic.globals"):
+            cause = "printing, random numbers, strings and containers are not available here"
+            raise CompileError(f"{cause} (it needs {symbol.name})", None, None)
+
+
+def _explained(error: Exception) -> CompileError:
+    """The first line of numba's long report, and the innermost place in the user's own code."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    lines = [line.strip() for line in text.splitlines()]
+    lines = [line for line in lines if line and not line.startswith("Failed in")]
+    cause = lines[0] + (f" {lines[1].lstrip('> ')}" if lines[0].endswith(":") else "")
+    if "NRT" in text:
+        cause = "compiled code cannot make lists, sets, arrays or strings; declare a field instead"
+    places = re.findall(
+        r'(?:File "(.+?)", line (\d+)|.* at (\S.*?) \((\d+)\)$)', text, re.MULTILINE
+    )
+    for file, line in ((a or c, int(b or d)) for a, b, c, d in places):
+        ours = Path(file).resolve().is_relative_to(_PACKAGE) or "numba" in Path(file).parts
+        if line and not ours:
+            return CompileError(cause, Path(file).resolve(), line)
+    return CompileError(cause, None, None)

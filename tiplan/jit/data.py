@@ -1,0 +1,102 @@
+"""The two kinds of object that Python and compiled code share."""
+
+import ctypes
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar, get_type_hints
+
+import numpy as np
+
+# A buffer field is set from a contiguous numpy array of that type, and shares its memory. It
+# reads back flat, as a memoryview, whose items are plain ints; `np.asarray` gives an array again.
+I64 = Annotated[Any, "int64"]
+I32 = Annotated[Any, "int32"]
+U32 = Annotated[Any, "uint32"]
+U8 = Annotated[Any, "uint8"]
+Const = Annotated[int, "const"]
+"""A number that only Python sets, between kernel calls, so compiled code need not reread it."""
+
+
+class Slot(NamedTuple):
+    """Where a field lies in its struct's header. A buffer takes two words: address and length."""
+
+    word: int
+    kind: "str | type[Struct]"
+    """One of "int", "const", a numpy type name, or the class of a nested struct."""
+
+
+class Struct:
+    """A record of `int`, `Const`, buffer and `Struct` fields, declared as annotations.
+
+    Compiled code gets a pointer to one header of words. Fields start as zero or empty; names that
+    begin with an underscore stay in Python. Methods and properties work on both sides.
+    """
+
+    _slots: ClassVar[dict[str, Slot]] = {}
+
+    def __init_subclass__(cls) -> None:
+        cls._slots = {}
+        for name, hint in get_type_hints(cls, include_extras=True).items():
+            if not name.startswith("_"):
+                kind = "int" if hint is int else getattr(hint, "__metadata__", [hint])[0]
+                cls._slots[name] = slot = Slot(2 * len(cls._slots), kind)
+                if kind == "int":
+                    setattr(cls, name, _Number(slot.word))
+
+    def __init__(self, **fields: Any) -> None:
+        # The spare words keep the headers of two threads off one cache line.
+        self._header = (ctypes.c_int64 * (2 * len(self._slots) + 16))()
+        for name, slot in self._slots.items():
+            if name in fields:
+                setattr(self, name, fields.pop(name))
+            elif isinstance(slot.kind, str):
+                setattr(self, name, 0 if slot.kind in ("int", "const") else np.empty(0, slot.kind))
+        if fields:
+            raise TypeError(f"{type(self).__name__} has no field {next(iter(fields))}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if slot := self._slots.get(name):
+            if slot.kind in ("int", "const"):
+                self._header[slot.word] = value = int(value)
+            elif isinstance(slot.kind, str):
+                array = np.asarray(value)
+                if array.dtype != slot.kind or not array.flags.c_contiguous:
+                    raise TypeError(f"{name} must be a contiguous array of {slot.kind}")
+                self._header[slot.word : slot.word + 2] = array.ctypes.data, array.size
+                value = array.reshape(-1).data
+            elif isinstance(value, slot.kind):
+                self._header[slot.word] = ctypes.addressof(value._header)
+            else:
+                raise TypeError(f"{name} must be a {slot.kind.__name__}")
+        self.__dict__[name] = value
+
+
+class _Number:
+    """Reads an `int` field from the header, where compiled code may have changed it."""
+
+    def __init__(self, word: int) -> None:
+        self.word = word
+
+    def __get__(self, struct: Struct | None, owner: type) -> Any:
+        return self if struct is None else struct._header[self.word]
+
+    def __set__(self, struct: Struct, value: int) -> None:
+        struct._header[self.word] = value
+
+
+Owner = TypeVar("Owner", bound=Struct)
+
+
+class View(Generic[Owner]):
+    """A struct and two numbers, with methods: an object that costs nothing when compiled.
+
+    Subclasses may use inheritance, `super()`, properties, whole-number class attributes,
+    `__contains__`, `__bool__` and a generator `__iter__`. They hold no data of their own.
+    """
+
+    def __init__(self, owner: Owner, index: int, offset: int) -> None:
+        self._owner, self._index, self._offset = owner, index, offset
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, View) and self._offset == other._offset
+
+    def __hash__(self) -> int:
+        return self._offset

@@ -1,0 +1,96 @@
+"""A digest of all the code and constants that a kernel can reach.
+
+It follows the objects in memory, not files. So it sees an edit to a helper in another module, to
+a base class, or in a notebook, and it cannot disagree with the code that was imported.
+"""
+
+import hashlib
+import sys
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_LIBRARIES = {*sys.stdlib_module_names, "numpy", "numba", "networkx"}
+_PLAIN = (int, float, complex, str, bytes, type(None), range, np.generic)
+
+
+def fingerprint(*roots: object) -> str:
+    digest = hashlib.sha256()
+    # Holding each object keeps its id from being reused during the walk.
+    seen: dict[int, tuple[int, object]] = {}
+    stack = list(roots)
+    while stack:
+        item = stack.pop()
+        if isinstance(item, _PLAIN):
+            digest.update(f"{item!r};".encode())
+            continue
+        if isinstance(item, FunctionType | type):
+            if id(item) in seen:
+                digest.update(f"@{seen[id(item)][0]};".encode())
+                continue
+            seen[id(item)] = len(seen), item
+        parts = list(_parts(item))
+        digest.update(f"{type(item).__name__}[{len(parts)}];".encode())
+        stack += parts
+    return digest.hexdigest()[:40]
+
+
+def _parts(item: Any) -> Iterator[object]:
+    if isinstance(item, tuple | list):
+        yield getattr(item, "_fields", None)
+        yield from item
+    elif isinstance(item, dict):
+        yield from item.items()
+    elif isinstance(item, set | frozenset):
+        yield from sorted(item, key=repr)
+    elif isinstance(item, np.ndarray):
+        yield from (str(item.dtype), item.shape, item.tobytes())
+    elif isinstance(item, CodeType):
+        yield from (item.co_code, item.co_consts, item.co_names, item.co_varnames)
+        yield from (item.co_filename, item.co_firstlineno, item.co_linetable, item.co_argcount)
+    elif isinstance(item, property):
+        yield from (item.fget, item.fset)
+    elif isinstance(item, staticmethod | classmethod):
+        yield item.__func__
+    elif isinstance(item, FunctionType | type) and not _is_library(item):
+        yield from _function_parts(item) if isinstance(item, FunctionType) else _class_parts(item)
+    elif callable(item) and hasattr(item, "py_func"):
+        yield item.py_func  # A function that its author handed to numba.
+    else:
+        yield from (getattr(item, name, None) for name in ("__module__", "__name__", "_value_"))
+
+
+def _is_library(item: Any) -> bool:
+    module = item.__name__ if isinstance(item, ModuleType) else item.__module__ or ""
+    if module.startswith("tiplan.jit"):
+        return True  # `kernel` adds this package's source to every key.
+    return module.partition(".")[0] in _LIBRARIES - {"__main__"} and module in sys.modules
+
+
+def _class_parts(cls: type) -> Iterator[object]:
+    yield from (cls.__name__, cls.__bases__)
+    for name, member in sorted(vars(cls).items()):
+        if not name.startswith("__") or isinstance(member, FunctionType):
+            yield name, member
+
+
+def _function_parts(function: FunctionType) -> Iterator[object]:
+    yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+    names = sorted(set(_names(function.__code__)))
+    values = [cell.cell_contents for cell in function.__closure__ or ()]
+    values += [function.__globals__[name] for name in names if name in function.__globals__]
+    opened = set()
+    for value in values:
+        yield value
+        if isinstance(value, ModuleType) and not _is_library(value) and value not in opened:
+            opened.add(value)
+            values += [vars(value)[name] for name in names if name in vars(value)]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

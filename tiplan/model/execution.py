@@ -1,0 +1,110 @@
+"""Running a system one activation at a time, with states as plain Python values."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from tiplan.model.planner import Entry, Planner, activation_of, question_of
+from tiplan.model.system import System, rebuild_indexes
+from tiplan.model.ties import MAX_TIES
+from tiplan.model.trace import AgentState, Configuration, Step
+from tiplan.model.world import ARRIVALS, FAULT, HEAD, MODE, TAIL
+
+_COLUMNS = {"tail": TAIL, "head": HEAD, "mode": MODE, "arrivals": ARRIVALS, "fault": FAULT}
+
+
+class Execution:
+    """Unless `compiled`, the rule runs as ordinary Python, which checks the compiler too."""
+
+    def __init__(self, system: System, *, compiled: bool = False) -> None:
+        self.system, self.compiled = system, compiled
+        self.world = world = system.new_world()
+        self.rows = np.asarray(world.rows).reshape(world.agent_count, world.stride)
+        self.agents = [system.planner(world, k, k * world.stride) for k in range(world.agent_count)]
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """What each field of a state holds."""
+        model = {"tail": "node", "head": "node", "mode": "mode", "arrivals": "integer"}
+        declared = {name: field.kind for name, field in self.system.planner._fields.items()}
+        return model | {"fault": "integer", "own_priority": "priority"} | declared
+
+    def state(self) -> Configuration:
+        return tuple(map(self._state_of, self.agents))
+
+    def load(self, state: Configuration) -> None:
+        self.rows[:] = 0
+        for agent, values in zip(self.agents, state, strict=True):
+            for name, column in _COLUMNS.items():
+                self.rows[agent.index, column] = values.get(name, 0)
+            for name, field in agent._fields.items():
+                if field.kind == "nodes":
+                    for node in values[name]:
+                        getattr(agent, name).add(node)
+                else:
+                    is_link = field.kind == "agent"
+                    setattr(agent, name, self.agents[values[name]] if is_link else values[name])
+        rebuild_indexes(self.world)
+
+    def restore(self, rows: Any) -> None:
+        """Go back to an earlier copy of `rows`."""
+        self.rows[:] = rows
+        rebuild_indexes(self.world)
+
+    def step(self, step: Step) -> Step:
+        """Activate one agent, and return the step as it was really taken.
+
+        A missing choice counts as 0 and a choice that is too large wraps round, so any step can
+        be taken in any state.
+        """
+        ties = self.world.ties
+        ties.scripted = min(len(step.choices), MAX_TIES)
+        for tie in range(ties.scripted):
+            ties.choices[tie] = step.choices[tie] % 2**31
+        return self._activate(step.agent)
+
+    def outcomes(self, agents: Iterable[int] | None = None) -> Iterator[Step]:
+        """Take each possible step from here in turn, yielding in the state that it leads to."""
+        before = self.rows.copy()
+        for agent in range(len(self.agents)) if agents is None else agents:
+            self.world.ties.scripted, more = 0, True
+            while more:
+                step = self._activate(agent)
+                more = self.world.ties.advance()
+                yield step
+                self.restore(before)
+
+    def successors(self) -> list[tuple[Step, Configuration]]:
+        """Every step over all agents and ties, with its result. The state stays as it is."""
+        return [(step, self.state()) for step in self.outcomes()]
+
+    def failing(self, predicate: Any) -> list[int]:
+        """The agents of which the predicate is false."""
+        question, count = question_of(self.system.planner, predicate), len(self.agents)
+        masks = [self._run(question, first) for first in range(0, count, 62)]
+        return [k for k in range(count) if masks[k // 62] >> k % 62 & 1] if any(masks) else []
+
+    def _activate(self, agent: int) -> Step:
+        self._run(activation_of(self.system.planner), agent)
+        ties = self.world.ties
+        return Step(agent, tuple(ties.choices[k] % ties.options[k] for k in range(ties.met)))
+
+    def _run(self, entry: Entry, number: int) -> int:
+        if self.compiled:
+            self.system.handle(entry)
+        try:
+            return (entry if self.compiled else entry.function)(self.world, number) or 0
+        except Exception:
+            with self.system.blaming_user_code(self.world):
+                raise
+
+    def _state_of(self, agent: Planner) -> AgentState:
+        state: AgentState = {name: agent._get(column) for name, column in _COLUMNS.items()}
+        state["own_priority"] = agent.own_priority
+        for name, field in agent._fields.items():
+            value = getattr(agent, name)
+            if field.kind == "nodes":
+                value = frozenset(value)
+            state[name] = value.index if field.kind == "agent" else value
+        return state

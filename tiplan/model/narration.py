@@ -1,0 +1,158 @@
+"""A trace in words, for the terminal and the viewer alike."""
+
+from typing import Any
+
+from tiplan.model.agent import FAULTS, OFF_GOAL
+from tiplan.model.trace import (
+    CONTRACTED,
+    EXTENDED,
+    MODE_NAMES,
+    NOWHERE,
+    REQUESTING,
+    AgentState,
+    Configuration,
+    Trace,
+)
+
+_TOLD_BY_THE_MOVE = ("tail", "head", "mode", "arrivals", "fault", "own_priority")
+
+
+def show(trace: Trace, field: str, value: Any) -> str:
+    """One field's value, with nodes and agents by name."""
+    graph, names, kind = trace.instance.graph, trace.instance.names, trace.kinds[field]
+    if kind == "node":
+        return "none" if value == NOWHERE else graph.name(value)
+    if kind == "nodes":
+        return "{" + ", ".join(map(graph.name, sorted(value))) + "}"
+    if kind == "priority":
+        rank, owner = divmod(value, len(names))
+        return f"{names[owner]}/{_show_rank(trace, rank)}"
+    return str(MODE_NAMES[value] if kind == "mode" else names[value] if kind == "agent" else value)
+
+
+def _show_rank(trace: Trace, rank: int) -> str:
+    if trace.priority == "once":
+        return "high" if rank > 0 else "low"
+    arrivals = OFF_GOAL - rank if rank > 0 else -rank
+    return ("high" if rank > 0 else "low") + (f"-{arrivals}" if arrivals else "")
+
+
+def changes(trace: Trace, step: int) -> list[tuple[int, str]]:
+    """What `trace.steps[step]` changed, as (agent, phrase), the activated agent first."""
+    before, after = trace.states[step : step + 2]
+    agents = sorted(range(len(after)), key=lambda agent: agent != trace.steps[step].agent)
+    phrases = [(k, _phrases(trace, k, before[k], after[k])) for k in agents]
+    return [(agent, "; ".join(parts)) for agent, parts in phrases if parts]
+
+
+def _phrases(trace: Trace, agent: int, before: AgentState, after: AgentState) -> list[str]:
+    name, parts = trace.instance.graph.name, []
+    if before["mode"] != after["mode"]:
+        if after["mode"] != CONTRACTED:
+            verb = "requests" if after["mode"] == REQUESTING else "extends to"
+            parts.append(f"{verb} {name(after['head'])}")
+        elif before["mode"] == REQUESTING:
+            parts.append(f"withdraws from {name(before['head'])}")
+        else:
+            home = after["tail"] == trace.instance.goals[agent]
+            parts.append(f"arrives at {name(after['tail'])}" + (", its goal" if home else ""))
+    if after["fault"] != before["fault"]:
+        parts.append(FAULTS[after["fault"]])
+    for field, value in after.items():
+        if field not in _TOLD_BY_THE_MOVE and value != before[field]:
+            parts.append(f"{field} = {show(trace, field, value)}")
+    return parts
+
+
+def request_cycles(state: Configuration) -> list[list[int]]:
+    """The paper's deadlocks: on each cycle, every agent requests the next one's tail."""
+    requesting = {a["tail"]: k for k, a in enumerate(state) if a["mode"] == REQUESTING}
+    cycles, seen = [], set()
+    for first in requesting.values():
+        path: list[int] = []
+        agent: int | None = first
+        while agent is not None and agent not in seen:
+            seen.add(agent)
+            path.append(agent)
+            agent = requesting.get(state[agent]["head"])
+        if agent in path:
+            cycles.append(path[path.index(agent) :])
+    return cycles
+
+
+def diagnosis(trace: Trace) -> str:
+    """Who is at fault or stuck at the end of the trace, and why."""
+    sentences = [_finding(trace)]
+    ending = trace.states[-1 if trace.loop is None else trace.loop :]
+    if trace.loop is not None or trace.violates == "deadlock-freedom":
+        for cycle in request_cycles(ending[0]):
+            if all(cycle in request_cycles(state) for state in ending):
+                sentences += [_deadlock(trace, cycle), *_orphans(trace, cycle)]
+    if trace.loop is not None:
+        frozen = all(state == ending[0] for state in ending)
+        sentences.append(
+            "Every agent is activated in the loop, and none changes anything."
+            if frozen
+            else "Every agent is activated in the loop, which can repeat for ever."
+        )
+    return " ".join(sentences)
+
+
+def _finding(trace: Trace) -> str:
+    names, last = trace.instance.names, trace.states[-1]
+    who = _listed([names[agent] for agent in trace.culprits])
+    if trace.violates in ("collision-freedom", "legal-moves"):
+        return " ".join(
+            f"{names[k]} {FAULTS[a['fault']]}." for k, a in enumerate(last) if a["fault"]
+        )
+    if trace.violates == "reachability":
+        return " ".join(_starvation(trace, agent) for agent in trace.culprits)
+    if trace.violates == "dominant-progress":
+        fate = "is sent back to contracted" if trace.loop is None else "never extends"
+        return f"{who} requests a node with the highest priority of all, and {fate}."
+    known = {
+        "forest": f"The parent links from {who} do not lead through adjacent, resting agents to a root.",
+        "tree-priority": f"The priority of {who} differs from its parent's or is below its own.",
+        "deadlock-freedom": "A cycle of requests forms.",
+        "deadlock-recovery": "A cycle of requests stays for ever.",
+        "strong-termination": "The agents never all rest on their goals at once.",
+    }
+    when = "in the last state" if trace.loop is None else "throughout the loop"
+    return known.get(trace.violates, f"{trace.violates} is false of {who} {when}.")
+
+
+def _starvation(trace: Trace, agent: int) -> str:
+    instance, loop = trace.instance, trace.states[trace.loop :]
+    name, me = instance.graph.name, loop[0][agent]
+    places = [name(node) for node in sorted({state[agent]["tail"] for state in loop})]
+    why = f"it stays at {places[0]}" if len(places) == 1 else f"it goes round {_listed(places)}"
+    if me["mode"] == REQUESTING and all(state[agent] == me for state in loop):
+        why += f", waiting for {name(me['head'])}"
+        for other, state in zip(instance.names, loop[0], strict=True):
+            if me["head"] in (state["tail"], state["head"] if state["mode"] == EXTENDED else None):
+                why += f", which {other} holds"
+    return f"{instance.names[agent]} never reaches its goal {name(instance.goals[agent])}: {why}."
+
+
+def _deadlock(trace: Trace, cycle: list[int]) -> str:
+    names, name, last = trace.instance.names, trace.instance.graph.name, trace.states[-1]
+    wishes = [f"{names[k]} at {name(last[k]['tail'])} wants {name(last[k]['head'])}" for k in cycle]
+    return f"{_listed([names[k] for k in cycle])} wait for each other: {', '.join(wishes)}."
+
+
+def _orphans(trace: Trace, cycle: list[int]) -> list[str]:
+    last = trace.states[-1]
+    if (trace.kinds.get("parent"), trace.kinds.get("priority")) != ("agent", "priority"):
+        return []
+    if trace.loop is None or len({last[agent]["priority"] for agent in cycle}) > 1:
+        return []
+    return [
+        f"{trace.instance.names[k]} is an orphan: it has no parent but keeps the inherited priority "
+        f"{show(trace, 'priority', last[k]['priority'])}, so nobody on the cycle outranks another."
+        for k in cycle
+        if last[k]["parent"] == k and last[k]["priority"] != last[k]["own_priority"]
+    ]
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

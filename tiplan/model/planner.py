@@ -1,0 +1,133 @@
+"""The base class of every rule, and the entry points that engines call it through."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tiplan.jit import Kernel, kernel
+from tiplan.model.agent import Agent
+from tiplan.model.fields import Field, lay_out
+from tiplan.model.graph import Ints
+from tiplan.model.instance import Instance
+from tiplan.model.plan import Plan
+from tiplan.model.trace import CONTRACTED, REQUESTING
+from tiplan.model.world import World
+from tiplan.support.errors import InputError
+
+
+class Planner(Agent):
+    """What an agent does when it is activated. `self` is that agent.
+
+    Subclass it, declare fields as class attributes and write the `when_` methods. They are
+    compiled, so they work with numbers, agents and declared fields, and nothing else.
+    """
+
+    _name: ClassVar[str]
+    _own_fields: ClassVar[dict[str, Field]] = {}
+    _fields: ClassVar[dict[str, Field]] = {}
+    _needs_plan = False
+
+    def __init_subclass__(cls) -> None:
+        cls._name = vars(cls).get("_name", cls.__name__)
+        cls._own_fields = {name: f for name, f in vars(cls).items() if isinstance(f, Field)}
+        for name in cls._own_fields:
+            if hasattr(Planner, name) or name == "fault":
+                raise InputError(f"{cls.__name__}.{name}: the model uses that name; choose another")
+        cls._fields = {}
+        for base in reversed(cls.__mro__):
+            cls._fields |= vars(base).get("_own_fields", {})
+        lay_out(cls, cls._fields)
+
+    def setup(self) -> None:
+        """Give the agent's fields their first values."""
+
+    def when_contracted(self) -> None:
+        raise NotImplementedError("a planner must define when_contracted")
+
+    def when_requesting(self) -> None:
+        if not self.occupied(self.head):
+            self.extend()
+
+    def when_extended(self) -> None:
+        self.finish_move()
+
+    def pending(self) -> bool:
+        """Whether to activate this agent again within a simulated timestep."""
+        return self.mode == REQUESTING and not self.occupied(self.head)
+
+    def cost(self, node: int) -> int:
+        """How much further from the goal than the tail a nearby node is: -1, 0 or 1."""
+        world = self._owner
+        return world.distances.detour(world.table_begin[self._index], self.tail, node)
+
+    def nearest(self, nodes: Iterable[int]) -> int:
+        """The node of least `cost` among these nearby ones. Ties are open."""
+        world, contest = self._owner, self.contest()
+        for node in nodes:
+            score = -self.cost(node) << 32
+            if world.ties.at_random and not self.occupied(node):
+                # As the paper's authors do: a free node first, and then the highest degree.
+                score += world.near_begin[node + 1] - world.near_begin[node]
+            contest.enter(node, score)
+        return contest.winner()
+
+    @classmethod
+    def _digest(cls, instance: Instance, plan: Plan | None) -> Ints:
+        """What each agent needs to know of the plan, a row each, for `_planned` to read."""
+        return np.empty((instance.agent_count, 0), np.int32)
+
+    def _planned(self, column: int) -> int:
+        number: int = self._owner.plan[self._index * self._owner.plan_stride + column]
+        return number
+
+
+Entry = Kernel[[World, int]]
+
+
+@cache
+def activation_of(planner: type[Planner]) -> Entry:
+    def activate(world: World, index: int) -> int:
+        world.begin_activation()
+        world.in_user_code = True
+        agent = planner(world, index, index * world.stride)
+        if agent.mode == CONTRACTED:
+            agent.when_contracted()
+        elif agent.mode == REQUESTING:
+            agent.when_requesting()
+        else:
+            agent.when_extended()
+        world.in_user_code = False
+        return 0
+
+    return kernel(activate)
+
+
+@cache
+def question_of(planner: type[Planner], predicate: Any) -> Entry:
+    """Returns a bit for each of up to 62 agents, from `first` on, that the predicate is false of."""
+
+    def ask(world: World, first: int) -> int:
+        world.changed = world.ties.met = failing = 0
+        world.in_user_code = True
+        for index in range(first, min(first + 62, world.agent_count)):
+            if not predicate(planner(world, index, index * world.stride)):
+                failing |= 1 << (index - first)
+        if world.changed or world.ties.met:
+            raise RuntimeError("a property must not change the state or make a choice")
+        world.in_user_code = False
+        return failing
+
+    return kernel(ask)
+
+
+@cache
+def pending_of(planner: type[Planner]) -> Entry:
+    def pending(world: World, index: int) -> int:
+        world.in_user_code = True
+        answer = planner(world, index, index * world.stride).pending()
+        world.in_user_code = False
+        return int(answer)
+
+    return kernel(pending)

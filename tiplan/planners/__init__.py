@@ -1,0 +1,51 @@
+"""The rules that agents follow, and how to find one by name."""
+
+from tiplan.model.instance import Instance
+from tiplan.model.plan import Plan
+from tiplan.model.planner import Planner
+from tiplan.model.system import System
+from tiplan.planners.causal_pibt import CausalPIBT
+from tiplan.planners.fsp import FSP
+from tiplan.planners.greedy import Greedy
+from tiplan.planners.hints import with_hints
+from tiplan.planners.mcp import MCP
+from tiplan.planners.repaired import CausalPIBTRepaired
+from tiplan.support.errors import InputError, require_choice
+from tiplan.support.plugins import is_reference, load_reference
+
+PLANNERS = {rule._name: rule for rule in (Greedy, CausalPIBT, CausalPIBTRepaired, FSP, MCP)}
+
+PlannerArg = str | type[Planner]
+"""A built-in name, "FILE.py:NAME", or the class itself."""
+
+
+def resolve_planner(planner: PlannerArg) -> type[Planner]:
+    if isinstance(planner, str) and not is_reference(planner):
+        require_choice("planner", planner, [*PLANNERS, "FILE.py:NAME"])
+        return PLANNERS[planner]
+    found = load_reference(planner) if isinstance(planner, str) else planner
+    if not (isinstance(found, type) and issubclass(found, Planner) and found is not Planner):
+        raise InputError(f"{planner} is not a planner; write a subclass of tiplan.Planner")
+    return found
+
+
+def make_system(
+    instance: Instance,
+    planner: PlannerArg = "causal-pibt",
+    priority: str = "once",
+    plan: Plan | None = None,
+    distance_budget: int | None = None,
+) -> System:
+    """A policy executes the plan; other planners take it as hints."""
+    rule = resolve_planner(planner)
+    if plan is not None:
+        from tiplan.model.validation import require_valid
+
+        require_valid(instance, plan, no_following=rule._needs_plan)
+        rule = rule if rule._needs_plan else with_hints(rule)
+    elif rule._needs_plan:
+        raise InputError(
+            f"{rule._name} executes a plan; make one with `tiplan plan --no-following` "
+            "and pass it with --plan"
+        )
+    return System(instance, rule, priority, plan, distance_budget)

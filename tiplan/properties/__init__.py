@@ -1,0 +1,44 @@
+"""Named invariants and liveness properties. They say what must hold, never how to search."""
+
+from collections.abc import Iterable
+
+from tiplan.model.planner import Planner
+from tiplan.properties.kinds import Property
+from tiplan.properties.standard import DEFAULT, OPTIONAL
+from tiplan.support.errors import InputError, require_choice
+from tiplan.support.plugins import is_reference, load_reference
+
+PROPERTIES = {prop.name: prop for prop in (*DEFAULT, *OPTIONAL)}
+
+PropertyArg = str | Property
+"""A built-in name, "FILE.py:NAME", or the property itself."""
+
+
+def resolve_properties(
+    wanted: Iterable[PropertyArg] | None, planner: type[Planner]
+) -> tuple[Property, ...]:
+    """With None, the default ones that make sense for this planner's fields."""
+    if wanted is None:
+        return tuple(prop for prop in DEFAULT if set(prop.needs) <= set(planner._fields))
+    listed = [wanted] if isinstance(wanted, str | Property) else wanted
+    found = tuple(dict.fromkeys(map(_resolve, listed)))
+    if not found:
+        raise InputError("name at least one property, or leave the option out for the defaults")
+    for prop in found:
+        if missing := [name for name in prop.needs if name not in planner._fields]:
+            raise InputError(
+                f"{prop.name} is about the field {missing[0]!r}, which {planner._name} does not have"
+            )
+        if PROPERTIES.get(prop.name, prop) != prop or [p.name for p in found].count(prop.name) > 1:
+            raise InputError(f"two properties are named {prop.name}; rename yours")
+    return found
+
+
+def _resolve(wanted: PropertyArg) -> Property:
+    if isinstance(wanted, str) and not is_reference(wanted):
+        require_choice("property", wanted, [*PROPERTIES, "FILE.py:NAME"])
+        return PROPERTIES[wanted]
+    found = load_reference(wanted) if isinstance(wanted, str) else wanted
+    if not isinstance(found, Property):
+        raise InputError(f"{wanted} is not a property; mark it with @invariant or @eventually")
+    return found

@@ -1,0 +1,47 @@
+"""What a property is. Each is stated about one agent and must be true of all of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Predicate = Callable[[Any], bool]
+
+
+@dataclass(frozen=True)
+class Property:
+    """Make one with `invariant`, `eventually` or `always_eventually`."""
+
+    name: str
+    kind: Literal["invariant", "eventually", "always-eventually", "until"]
+    holds: Predicate
+    together: bool = False
+    """Whether `holds` must be true of all agents at the same moment."""
+    needs: tuple[str, ...] = ()
+    """The planner's fields that it reads."""
+    # For "until": when a step leads from `armed` to `waiting`, the agent must stay `waiting`
+    # until `holds`, and that must come.
+    armed: Predicate | None = None
+    waiting: Predicate | None = None
+
+    @property
+    def predicates(self) -> tuple[Predicate, ...]:
+        return tuple(p for p in (self.holds, self.armed, self.waiting) if p is not None)
+
+
+def invariant(predicate: Predicate) -> Property:
+    """True of every agent in every reachable state."""
+    return Property(_name(predicate), "invariant", predicate)
+
+
+def eventually(predicate: Predicate) -> Property:
+    """In every fair run, true of each agent at some time."""
+    return Property(_name(predicate), "eventually", predicate)
+
+
+def always_eventually(predicate: Predicate) -> Property:
+    """In every fair run, true of each agent again and again: never false of it for ever."""
+    return Property(_name(predicate), "always-eventually", predicate)
+
+
+def _name(predicate: Predicate) -> str:
+    return predicate.__name__.replace("_", "-").strip("<>")
