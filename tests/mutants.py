@@ -38,7 +38,7 @@ MUTANTS = {
         "self.priority = self.own_priority",
         "self.priority = self.index + 1000",
         "reachability",
-        "square-3",
+        "grid-3x2-3",
     ),
     "no-backtracking": ("parent.withdraw()", "pass", "reachability", "grid-3x2-3"),
     "no-cycle-detection": (

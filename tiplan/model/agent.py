@@ -66,7 +66,7 @@ class Agent(View[World]):
     def request(self, node: int) -> None:
         """Contracted to requesting."""
         if self._owner.slot_of(self.tail, node) < 1:
-            self._set(FAULT, _NOT_ADJACENT)
+            self._breach(_NOT_ADJACENT)
         elif self._change_mode(CONTRACTED, REQUESTING):
             self._set(HEAD, node)
             self._owner.requests[node] += 1
@@ -81,7 +81,7 @@ class Agent(View[World]):
         """Requesting to extended. The head must not be occupied."""
         if self._change_mode(REQUESTING, EXTENDED):
             if self.occupied(self.head):
-                self._set(FAULT, _OCCUPIED)
+                self._breach(_OCCUPIED)
             self._owner.requests[self.head] -= 1
             self._owner.holder[self.head] = self._index
 
@@ -180,14 +180,18 @@ class Agent(View[World]):
     def _set(self, column: int, word: int) -> None:
         self._owner.write(self._index, self._offset + column, word)
 
+    def _breach(self, fault: int) -> None:
+        self._set(FAULT, fault)
+        self._owner.faulted = True
+
     def _change_mode(self, before: int, after: int) -> bool:
         world = self._owner
         for place in range(world.moved_count):
             if world.moved[place] == self._index:
-                self._set(FAULT, _TWICE)
+                self._breach(_TWICE)
                 return False
         if self.mode != before:
-            self._set(FAULT, _WRONG_MODE)
+            self._breach(_WRONG_MODE)
             return False
         world.moved[world.moved_count] = self._index
         world.moved_count += 1

@@ -146,10 +146,13 @@ def _orphans(trace: Trace, cycle: list[int]) -> list[str]:
         return []
     if trace.loop is None or len({last[agent]["priority"] for agent in cycle}) > 1:
         return []
+    family = list(cycle)
+    for agent in family:
+        family += {last[agent]["parent"]} - set(family)
     return [
         f"{trace.instance.names[k]} is an orphan: it has no parent but keeps the inherited priority "
-        f"{show(trace, 'priority', last[k]['priority'])}, so nobody on the cycle outranks another."
-        for k in cycle
+        f"{show(trace, 'priority', last[k]['priority'])}, which all on the cycle share, so none gives way."
+        for k in family
         if last[k]["parent"] == k and last[k]["priority"] != last[k]["own_priority"]
     ]
 

@@ -17,7 +17,7 @@ from tiplan.model.plan import Plan
 from tiplan.model.planner import Entry, Planner
 from tiplan.model.ties import MAX_TIES, Ties
 from tiplan.model.trace import NOWHERE
-from tiplan.model.world import ARRIVALS, HEAD, MODEL_COLUMNS, NOBODY, TAIL, World
+from tiplan.model.world import ARRIVALS, HEAD, NOBODY, TAIL, World
 from tiplan.support.errors import PlannerError, require_choice
 
 PRIORITIES = ("once", "counting")
@@ -38,34 +38,12 @@ class System:
     def __post_init__(self) -> None:
         require_choice("priority", self.priority, PRIORITIES)
 
-    def new_world(self, *, at_random: bool = False) -> World:
+    def new_world(self) -> World:
         """The initial configuration. Worlds share what never changes, so each thread has one."""
-        graph, agents = self.instance.graph, self.instance.agent_count
-        distances, table_begin = self._distances
-        world = World(
-            agent_count=agents,
-            holder=np.empty(len(graph), np.int32),
-            requests=np.empty(len(graph), np.int32),
-            near_begin=graph.offsets + np.arange(len(graph) + 1, dtype=np.int32),
-            near=np.insert(graph.targets, graph.offsets[:-1], np.arange(len(graph))),
-            goals=np.array(self.instance.goals, np.int32),
-            distances=distances,
-            table_begin=np.array(table_begin, np.int64),
-            counting=self.priority == "counting",
-            plan=self._plan_table,
-            plan_stride=self._plan_table.shape[1],
-            ties=Ties(
-                at_random=at_random,
-                choices=np.zeros(MAX_TIES, np.int32),
-                options=np.zeros(MAX_TIES, np.int32),
-                contests=np.zeros(4 * (len(graph) + 16), np.int64),
-            ),
-            moved=np.zeros(agents + 32, np.int32),
-            coverage=np.frombuffer(self.coverage, np.uint8),
-            marks=np.zeros(2 * len(graph), np.int64),
-            queue=np.zeros(len(graph), np.int32),
-        )
-        self._place_agents(world)
+        world = self._bare_world()
+        places, words = self._initial_words
+        np.asarray(world.rows)[places] = words
+        rebuild_indexes(world)
         return world
 
     def handle(self, entry: Entry, subject: str | None = None) -> int:
@@ -94,27 +72,60 @@ class System:
                 raise PlannerError(f"{cause} (NUMBA_DISABLE_JIT=1 shows the line)") from error
             raise PlannerError(cause, *ours[-1]) from error
 
-    def _place_agents(self, world: World) -> None:
-        instance, planner = self.instance, self.planner
-        world.nearby_words = instance.graph.max_degree // 32 + 1
-        world.set_words = -(-len(instance.graph) // 32)
-        sets = planner._nearby_sets * world.nearby_words + planner._node_sets * world.set_words
-        world.stride = planner._columns + sets
-        world.rows = rows = np.zeros((instance.agent_count, world.stride), np.int64)
+    def _bare_world(self) -> World:
+        graph, agents, planner = self.instance.graph, self.instance.agent_count, self.planner
+        nearby_words, set_words = graph.max_degree // 32 + 1, -(-len(graph) // 32)
+        sets = planner._nearby_sets * nearby_words + planner._node_sets * set_words
+        distances, table_begin = self._distances
+        return World(
+            rows=np.zeros((agents, planner._columns + sets), np.int64),
+            stride=planner._columns + sets,
+            agent_count=agents,
+            nearby_words=nearby_words,
+            set_words=set_words,
+            holder=np.empty(len(graph), np.int32),
+            requests=np.empty(len(graph), np.int32),
+            near_begin=self._neighbourhoods[0],
+            near=self._neighbourhoods[1],
+            goals=np.array(self.instance.goals, np.int32),
+            distances=distances,
+            table_begin=np.array(table_begin, np.int64),
+            counting=self.priority == "counting",
+            plan=self._plan_table,
+            plan_stride=self._plan_table.shape[1],
+            ties=Ties(
+                choices=np.zeros(MAX_TIES, np.int32),
+                options=np.zeros(MAX_TIES, np.int32),
+                contests=np.zeros(4 * (len(graph) + 16), np.int64),
+            ),
+            moved=np.zeros(agents + 32, np.int32),
+            coverage=np.frombuffer(self.coverage, np.uint8),
+            marks=np.zeros(2 * len(graph), np.int64),
+            queue=np.zeros(len(graph), np.int32),
+        )
+
+    @cached_property
+    def _initial_words(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where the initial rows are not zero, and what they hold there."""
+        instance, world = self.instance, self._bare_world()
+        rows = np.asarray(world.rows).reshape(instance.agent_count, world.stride)
         rows[:, TAIL], rows[:, HEAD] = instance.starts, NOWHERE
         rows[:, ARRIVALS] = rows[:, TAIL] == instance.goals
         rebuild_indexes(world)
-        placed = rows[:, :MODEL_COLUMNS].copy()
         with self.blaming_user_code(world):
             world.in_user_code = True
             for index in range(instance.agent_count):
-                world.begin_activation()
-                planner(world, index, index * world.stride).setup()
-                if world.ties.met:
-                    raise RuntimeError("setup must not make a choice")
-            if not np.array_equal(placed, rows[:, :MODEL_COLUMNS]):
-                raise RuntimeError("setup must leave every agent contracted")
-            world.in_user_code = False
+                self.planner(world, index, index * world.stride).setup()
+            if world.ties.met or world.moved_count or world.faulted:
+                raise RuntimeError("setup must neither choose nor change an agent's mode")
+        places = np.flatnonzero(rows)
+        return places, rows.ravel()[places]
+
+    @cached_property
+    def _neighbourhoods(self) -> tuple[Ints, Ints]:
+        graph = self.instance.graph
+        nodes = np.arange(len(graph) + 1, dtype=np.int32)
+        return graph.offsets + nodes, np.insert(graph.targets, graph.offsets[:-1], nodes[:-1])
 
     @cached_property
     def _distances(self) -> tuple[Distances, list[int]]:

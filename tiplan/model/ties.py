@@ -1,6 +1,6 @@
 """Who resolves a tie: a script in the checkers, a seeded generator in the simulator."""
 
-from tiplan.jit import I32, I64, Const, Struct, View, shift_right, wrap
+from tiplan.jit import I32, I64, Struct, View, shift_right, wrap
 
 MAX_TIES = 64
 """In one activation."""
@@ -11,7 +11,7 @@ _MIX_2 = 0x94D049BB133111EB - 2**64
 
 
 class Ties(Struct):
-    at_random: Const
+    at_random: int
     seed: int
     choices: I32
     """The option taken at each tie of this activation. The first `scripted` are given."""

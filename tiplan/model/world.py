@@ -43,6 +43,7 @@ class World(Struct):
     in_user_code: int
     changed: int
     """Bit (agent mod 64) is set if a word of that agent's row was altered."""
+    faulted: int
     moved: I32
     """The `moved_count` agents that changed mode."""
     moved_count: int
@@ -56,7 +57,7 @@ class World(Struct):
     queue: I32
 
     def begin_activation(self) -> None:
-        self.changed = self.moved_count = self.ties.met = self.ties.top = 0
+        self.changed = self.faulted = self.moved_count = self.ties.met = self.ties.top = 0
 
     def read(self, offset: int) -> int:
         word: int = self.rows[offset]

@@ -1,0 +1,1 @@
+"""Seeded runs on large maps: schedulers, delays, lifelong goals and experiments."""

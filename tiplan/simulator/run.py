@@ -1,0 +1,182 @@
+"""One run, from a seed to its result."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tiplan.model.agent import FAULTS
+from tiplan.model.narration import request_cycles
+from tiplan.model.planner import activation_of, pending_of
+from tiplan.model.recording import Recording
+from tiplan.model.system import System
+from tiplan.model.world import FAULT, HEAD, MODE, TAIL
+from tiplan.simulator import schedulers
+from tiplan.simulator.lifelong import make_lifelong
+from tiplan.simulator.schedulers import BROKEN, FROZEN, RUNNING, SOLVED, Scheduler, advance
+from tiplan.simulator.settings import Settings
+from tiplan.simulator.tally import NEVER, Tally
+from tiplan.support.errors import PlannerError
+
+Outcome = Literal["solved", "deadlock", "out-of-budget", "out-of-time"]
+
+_ACTIVATIONS_A_CALL = 2**20
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int
+    outcome: Outcome
+    """A "deadlock" means that no activation can change anything. A lifelong run that lasts
+    until its last timestep is "solved"; any other is then "out-of-time"."""
+    soc: int | None
+    makespan: int | None
+    timesteps: int
+    activations: int
+    arrived: int
+    """How many agents have been on their goal."""
+    arrivals: int
+    """How many moves ended on the mover's goal."""
+    stuck: tuple[str, ...]
+    """In a run that failed, the agents that are not done."""
+    cycles: tuple[tuple[str, ...], ...]
+    """In a deadlock, the cycles of requests."""
+    recording: Recording | None
+
+
+class Runner:
+    def __init__(self, system: System, settings: Settings, seed: int) -> None:
+        self.system, self.settings, self.seed = system, settings, seed
+        instance, generator = system.instance, np.random.default_rng(seed)
+        agents = instance.agent_count
+        self.world = world = system.new_world()
+        world.ties.at_random, world.ties.seed = True, generator.integers(2**63)
+        delays = settings.delays_for(agents, generator)
+        home = np.equal(instance.starts, instance.goals)
+        self.tally = Tally(
+            world=world,
+            time=0 if settings.scheduler == "async" else -1,  # MAPF-DP settles once before moving.
+            place=np.array(instance.starts, np.int32),
+            goal=np.array(instance.goals, np.int32),
+            first_arrival=np.where(home, 0, NEVER),
+            last_arrival=np.zeros(agents, np.int64),
+            resting=home.astype(np.uint8),
+            resting_count=home.sum(),
+            arrived_count=home.sum(),
+            recording=settings.record,
+        )
+        self.scheduler = Scheduler(
+            world=world,
+            tally=self.tally,
+            rule=system.handle(activation_of(system.planner)),
+            pending=system.handle(pending_of(system.planner)),
+            asynchronous=settings.scheduler == "async",
+            termination=schedulers.WEAK if settings.termination == "weak" else schedulers.STRONG,
+            delay=(delays * schedulers.CERTAIN).astype(np.int64),
+            stalled=np.zeros(agents, np.uint8),
+            due=np.empty(agents, np.int32),
+            is_due=np.zeros(agents, np.uint8),
+            turns=np.zeros(agents, np.int32),
+            max_turns=64 + 4 * instance.graph.max_degree,
+            idle_since=np.full(agents, -1, np.int64),
+        )
+        self.events = [np.empty((0, 4), np.int32)]
+        if settings.lifelong:
+            self.scheduler.termination = schedulers.ENDLESS
+            self.events.append(make_lifelong(system, self.tally, generator))
+        if settings.record:
+            most = _ACTIVATIONS_A_CALL + agents * (self.scheduler.max_turns + 1)
+            self.tally.events = np.empty((most, 4), np.int32)
+
+    def run(self, watch: Callable[[int], None] = lambda _: None) -> Run:
+        """`watch` is told the timestep now and then, and may raise to end the run."""
+        scheduler, tally, plan = self.scheduler, self.tally, self.system.plan
+        budget = self.settings.budget(self.system.instance, len(plan.positions) if plan else 0)
+        horizon = self.settings.timesteps or math.inf
+        while (
+            scheduler.status == RUNNING and scheduler.activations < budget and tally.time < horizon
+        ):
+            until = min(self._apply_stalls(), horizon)
+            pause = min(budget, scheduler.activations + _ACTIVATIONS_A_CALL)
+            with self.system.blaming_user_code(self.world):
+                advance(scheduler, int(min(until, 2**62)), pause)
+            self._collect_events()
+            if scheduler.status == FROZEN and self._someone_will_resume():
+                scheduler.status, tally.time = RUNNING, int(until)
+            watch(tally.time)
+        if scheduler.status == BROKEN:
+            raise self._breach()
+        if scheduler.status != RUNNING:
+            return self._result("solved" if scheduler.status == SOLVED else "deadlock")
+        if tally.time < horizon:
+            return self._result("out-of-budget")
+        return self._result("solved" if self.settings.lifelong else "out-of-time")
+
+    def _apply_stalls(self) -> float:
+        """Mark who is stalled in the coming timestep; return the last one for which that holds."""
+        scheduler, coming = self.scheduler, self.tally.time + 1
+        stalled = np.zeros(self.world.agent_count, np.uint8)
+        stalled[[s.agent for s in self.settings.stalls if s.start <= coming < s.end]] = 1
+        if not np.array_equal(stalled, scheduler.stalled):
+            scheduler.stalled, scheduler.stalled_count = stalled, stalled.sum()
+            scheduler.changes, scheduler.idle_count = scheduler.changes + 1, 0
+        times = [time for stall in self.settings.stalls for time in (stall.start, stall.end)]
+        return min((time for time in times if time > coming), default=math.inf) - 1
+
+    def _someone_will_resume(self) -> bool:
+        return any(s.start <= self.tally.time < s.end < math.inf for s in self.settings.stalls)
+
+    def _collect_events(self) -> None:
+        if words := self.tally.event_words:
+            self.events.append(np.asarray(self.tally.events)[:words].reshape(-1, 4).copy())
+            self.tally.event_words = 0
+
+    def _column(self, column: int) -> list[int]:
+        return list(self.world.rows[column :: self.world.stride])
+
+    def _breach(self) -> PlannerError:
+        faults = zip(self.system.instance.names, self._column(FAULT), strict=True)
+        name, fault = next(pair for pair in faults if pair[1])
+        return PlannerError(
+            f"{self.system.planner._name} breaks the model: {name} {FAULTS[fault]} in timestep "
+            f"{self.tally.time} (seed {self.seed}); `tiplan check` finds a shortest such run"
+        )
+
+    def _result(self, outcome: Outcome) -> Run:
+        tally, names, settings = self.tally, self.system.instance.names, self.settings
+        weak = settings.termination == "weak"
+        costs = np.asarray(tally.first_arrival if weak else tally.last_arrival)
+        done = costs != NEVER if weak else np.asarray(tally.resting) != 0
+        has_costs = outcome == "solved" and not settings.lifelong
+        return Run(
+            seed=self.seed,
+            outcome=outcome,
+            soc=int(costs.sum()) if has_costs else None,
+            makespan=int(costs.max()) if has_costs else None,
+            timesteps=tally.time,
+            activations=self.scheduler.activations,
+            arrived=tally.arrived_count,
+            arrivals=tally.arrivals,
+            stuck=() if outcome == "solved" else tuple(names[k] for k in np.flatnonzero(~done)),
+            cycles=self._cycles() if outcome == "deadlock" else (),
+            recording=self._recording() if settings.record else None,
+        )
+
+    def _cycles(self) -> tuple[tuple[str, ...], ...]:
+        rows = zip(*map(self._column, (TAIL, HEAD, MODE)), strict=True)
+        state = tuple({"tail": tail, "head": head, "mode": mode} for tail, head, mode in rows)
+        names = self.system.instance.names
+        return tuple(tuple(names[agent] for agent in cycle) for cycle in request_cycles(state))
+
+    def _recording(self) -> Recording:
+        events = np.concatenate(self.events)
+        return Recording(
+            instance=self.system.instance,
+            planner=self.system.planner._name,
+            scheduler=self.settings.scheduler,
+            moves=events[events[:, 0] > 0][:, :3],
+            timesteps=self.tally.time,
+            new_goals=events[events[:, 3] >= 0][:, [0, 1, 3]],
+        )

@@ -1,0 +1,75 @@
+"""Everything but the seed that decides a run."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tiplan.model.instance import Instance
+from tiplan.simulator.schedulers import SCHEDULERS
+from tiplan.support.errors import InputError, require_at_least, require_choice
+
+TERMINATIONS = ("strong", "weak")
+
+
+class Stall(NamedTuple):
+    """An agent is not activated from timestep `start` on. Without a `duration` it has crashed."""
+
+    agent: int
+    start: int
+    duration: int | None = None
+
+    @property
+    def end(self) -> float:
+        return math.inf if self.duration is None else self.start + self.duration
+
+
+@dataclass(frozen=True)
+class Settings:
+    scheduler: str
+    termination: str
+    max_delay: float
+    delays: tuple[float, ...] | None
+    stalls: tuple[Stall, ...]
+    lifelong: bool
+    timesteps: int | None
+    max_activations: int | None
+    record: bool
+
+    def validate(self, instance: Instance) -> None:
+        require_choice("scheduler", self.scheduler, SCHEDULERS)
+        require_choice("termination", self.termination, TERMINATIONS)
+        require_at_least("--timesteps", self.timesteps, 1)
+        require_at_least("--max-activations", self.max_activations, 1)
+        for delay in (self.max_delay, *(self.delays or ())):
+            if not 0 <= delay < 1:
+                raise InputError(
+                    f"a delay is a probability from 0 up to but not including 1, not {delay}; "
+                    "for an agent that never moves again use --crash"
+                )
+        if self.delays is not None and len(self.delays) != instance.agent_count:
+            raise InputError(f"give one delay for each of the {instance.agent_count} agents")
+        for stall in self.stalls:
+            if not 0 <= stall.agent < instance.agent_count:
+                raise InputError(f"no agent {stall.agent}; choose 0 to {instance.agent_count - 1}")
+            require_at_least("the timestep of a stall", stall.start, 0)
+            require_at_least("the duration of a stall", stall.duration, 1)
+        if self.termination == "strong" and not self.lifelong:
+            instance.require_distinct_goals()
+
+    def budget(self, instance: Instance, plan_length: int) -> int:
+        """The activations that a run may take. Runs that finish use a small part of the default."""
+        if self.max_activations is not None:
+            return self.max_activations
+        if self.timesteps is not None:
+            return 2**62
+        agents, across = instance.agent_count, math.isqrt(len(instance.graph))
+        pause = max((stall.end for stall in self.stalls if stall.duration), default=0)
+        timesteps = 1000 + 20 * (agents + across + plan_length) + len(instance.graph)
+        slowest = max(self.delays or (self.max_delay,))
+        return int(3 * agents * (timesteps / (1 - slowest) + pause))
+
+    def delays_for(self, agents: int, generator: np.random.Generator) -> np.ndarray:
+        drawn = generator.uniform(0, self.max_delay, agents)
+        return drawn if self.delays is None else np.array(self.delays)

@@ -1,0 +1,130 @@
+"""`simulate`: seeded runs of one instance, side by side on all cores."""
+
+import threading
+from collections.abc import Iterable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+from tiplan.jit import work_clock
+from tiplan.model.distances import DEFAULT_BUDGET
+from tiplan.model.instance import Instance
+from tiplan.model.plan import Plan
+from tiplan.model.system import System
+from tiplan.planners import PlannerArg, make_system
+from tiplan.simulator.run import Run, Runner
+from tiplan.simulator.settings import Settings, Stall
+from tiplan.support.cores import cores
+from tiplan.support.errors import InputError, require_at_least
+from tiplan.support.progress import report
+
+LIFELONG_TIMESTEPS = 1000
+
+
+@dataclass(frozen=True)
+class SimulationResult:
+    runs: tuple[Run, ...]
+    seconds: float
+    """Without start-up and compilation, but with distance tables."""
+
+    @property
+    def solved(self) -> int:
+        return sum(run.outcome == "solved" for run in self.runs)
+
+    @property
+    def soc_mean(self) -> float | None:
+        """Over the solved runs, like `makespan_mean`."""
+        return _mean(run.soc for run in self.runs)
+
+    @property
+    def makespan_mean(self) -> float | None:
+        return _mean(run.makespan for run in self.runs)
+
+    @property
+    def throughput(self) -> float:
+        """Arrivals in a timestep."""
+        return fmean(run.arrivals / max(run.timesteps, 1) for run in self.runs)
+
+
+def simulate(
+    instance: Instance,
+    *,
+    planner: PlannerArg = "causal-pibt",
+    priority: str = "counting",
+    plan: Plan | None = None,
+    scheduler: str | None = None,
+    termination: str = "strong",
+    max_delay: float | None = None,
+    delays: Sequence[float] | None = None,
+    stalls: Iterable[Stall] = (),
+    lifelong: bool = False,
+    timesteps: int | None = None,
+    max_activations: int | None = None,
+    runs: int = 1,
+    seed: int | None = None,
+    record: bool = False,
+    distance_memory: float | None = None,
+    jobs: int | None = None,
+) -> SimulationResult:
+    """Run k has the seed `seed + k` and depends on nothing else.
+
+    A move is delayed with the agent's probability in `delays`, or else with one drawn from 0 to
+    `max_delay`. Settings left at None come from the instance's file, if it has them. `record`
+    keeps the moves of the first run. `distance_memory` is in MB.
+    """
+    require_at_least("--runs", runs, 1)
+    require_at_least("--seed", seed, 0)
+    require_at_least("--distance-memory", distance_memory, 0.001)
+    began, threads, filed = work_clock(), min(cores(jobs), runs), instance.defaults
+    if lifelong and (plan is not None or priority != "counting"):
+        raise InputError("a lifelong run takes no plan, and needs the priority scheme counting")
+    timesteps = LIFELONG_TIMESTEPS if lifelong and timesteps is None else timesteps
+    settings = Settings(
+        scheduler=scheduler or filed.scheduler or "mapf-dp",
+        termination=termination,
+        max_delay=(filed.max_delay or 0) if max_delay is None else max_delay,
+        delays=None if delays is None else tuple(delays),
+        stalls=tuple(Stall(*stall) for stall in stalls),
+        lifelong=lifelong,
+        timesteps=timesteps,
+        max_activations=filed.max_activations
+        if max_activations is timesteps is None
+        else max_activations,
+        record=record,
+    )
+    settings.validate(instance)
+    budget = DEFAULT_BUDGET if distance_memory is None else int(min(distance_memory * 2**20, 2**62))
+    system = make_system(
+        instance, planner, priority, plan, budget // threads if lifelong else budget
+    )
+    first = (filed.seed or 0) if seed is None else seed
+    results = _run_all(system, settings, range(first, first + runs), threads)
+    return SimulationResult(results, work_clock() - began)
+
+
+def _run_all(system: System, settings: Settings, seeds: range, threads: int) -> tuple[Run, ...]:
+    abandoned, context = threading.Event(), copy_context()
+
+    def run(seed: int) -> Run:
+        def watch(timestep: int) -> None:
+            if abandoned.is_set():
+                raise CancelledError
+            report(f"run {seed - seeds[0] + 1:,} of {len(seeds):,}, timestep {timestep:,}")
+
+        own = replace(settings, record=settings.record and seed == seeds[0])
+        return Runner(system, own, seed).run(watch)
+
+    if threads == 1:
+        return tuple(map(run, seeds))
+    Runner(system, settings, seeds[0])  # Makes the shared tables, once.
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            return tuple(pool.map(lambda seed: context.copy().run(run, seed), seeds))
+        finally:
+            abandoned.set()
+
+
+def _mean(values: Iterable[int | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
