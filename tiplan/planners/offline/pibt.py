@@ -18,6 +18,8 @@ from tiplan.support.limits import MAX_PLAN_POSITIONS
 
 _PATIENCE = 1000
 _MANY = -2
+_RELUCTANCE = 0xA000
+"""Of two equally near nodes a free one usually wins. If it always did, dances would repeat."""
 
 
 class Crowd(Struct):
@@ -77,9 +79,10 @@ class Crowd(Struct):
             rotates = self.no_rotation != 0 and holder == root and agent != root
             if self.reserved[node] or swaps or rotates:
                 continue
-            chance = ((self.luck[agent] ^ node) * 2654435761 >> 16) & 0xFFFF
-            rank = direction * self.guide.detour(agent, here, node) * 2 + (holder != NONE)
-            rank = rank * 0x10000 + chance
+            rank = direction * self.guide.detour(agent, here, node) * 0x20000
+            rank += ((self.luck[agent] ^ node) * 2654435761 >> 16) & 0xFFFF
+            if holder != NONE:
+                rank += _RELUCTANCE
             if best == NONE or rank < best_rank:
                 best, best_rank = node, rank
         return best
