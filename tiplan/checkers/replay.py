@@ -114,20 +114,25 @@ def _culprits(
             raise NotACounterexample("the loop does not close")
         if {step.agent for step in steps[loop:]} != set(agents):
             raise NotACounterexample("the loop is unfair: it leaves an agent out")
-    if prop.kind == "invariant":
-        guilty = failing[-1][0]
-    elif prop.kind == "until":
-        guilty = {agent for agent in agents if _is_let_down(agent, failing, loop)}
-    elif loop is None:
+    elif prop.kind not in ("invariant", "until"):
         raise NotACounterexample(f"only a run that loops can violate {prop.name}")
-    else:
-        span = [row[0] for row in failing[0 if prop.kind == "eventually" else loop :]]
-        guilty = set.intersection(*span)
-        if prop.together and all(span) and not guilty:
-            guilty = set.union(*(row[0] for row in failing[loop:]))
+    guilty = guilty_agents(prop, failing, loop, len(agents))
     if not guilty:
         raise NotACounterexample(f"the run does not violate {prop.name}")
     return tuple(sorted(guilty))
+
+
+def guilty_agents(prop: Property, failing: Failing, loop: int | None, agents: int) -> set[int]:
+    """Of whom the property is false, on a run that repeats from `loop` on."""
+    if prop.kind == "invariant":
+        return failing[-1][0]
+    if prop.kind == "until":
+        return {agent for agent in range(agents) if _is_let_down(agent, failing, loop)}
+    span = [row[0] for row in failing[0 if prop.kind == "eventually" else loop :]]
+    guilty = set.intersection(*span)
+    if prop.together and all(span) and not guilty:
+        return set.union(*(row[0] for row in failing[loop:]))
+    return guilty
 
 
 def _is_let_down(agent: int, failing: Failing, loop: int | None) -> bool:

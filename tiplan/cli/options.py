@@ -40,6 +40,9 @@ MaxArrivals = Annotated[
 ]
 Out = Annotated[Path | None, Option("--out", help="A folder to save counterexamples in.")]
 Jobs = Annotated[int | None, Option("--jobs", help="Cores to use.  [default: all]")]
+DaskAddress = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

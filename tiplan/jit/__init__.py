@@ -11,6 +11,7 @@ cached under a digest of everything that went into it, and a warm start never im
 """
 
 from tiplan.jit.data import I32, I64, U8, U32, Const, Struct, View
+from tiplan.jit.fingerprint import own_code_digest
 from tiplan.jit.kernel import CompileError, Kernel, kernel, work_clock
 from tiplan.jit.primitives import (
     call,
@@ -39,6 +40,7 @@ __all__ = [
     "kernel",
     "like",
     "lowest_bit",
+    "own_code_digest",
     "prefetch",
     "shift_right",
     "work_clock",

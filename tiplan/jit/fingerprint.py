@@ -6,7 +6,7 @@ a base class, or in a notebook, and it cannot disagree with the code that was im
 
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -17,6 +17,30 @@ _PLAIN = (int, float, complex, str, bytes, type(None), range, np.generic)
 
 
 def fingerprint(*roots: object) -> str:
+    """`kernel` adds the source of this package to every key, so the walk leaves it out."""
+    return _digest(roots, _parts)
+
+
+def own_code_digest(*roots: object) -> str:
+    """Of the user's code alone, wherever it lies: an upgrade of tiplan does not change it."""
+    return _digest(roots, _own_parts)
+
+
+def _own_parts(item: Any) -> Iterator[object]:
+    if isinstance(item, FunctionType | type) and item.__module__.startswith("tiplan."):
+        return
+    if isinstance(item, CodeType):
+        yield from (item.co_code, item.co_consts, item.co_names)
+    elif isinstance(item, type) and not _is_library(item):
+        yield item.__bases__
+        yield [
+            pair for pair in sorted(vars(item).items()) if callable(pair[1]) or pair[0][0] != "_"
+        ]
+    else:
+        yield from _parts(item)
+
+
+def _digest(roots: tuple[object, ...], parts_of: Callable[[Any], Iterator[object]]) -> str:
     digest = hashlib.sha256()
     # Holding each object keeps its id from being reused during the walk.
     seen: dict[int, tuple[int, object]] = {}
@@ -31,7 +55,7 @@ def fingerprint(*roots: object) -> str:
                 digest.update(f"@{seen[id(item)][0]};".encode())
                 continue
             seen[id(item)] = len(seen), item
-        parts = list(_parts(item))
+        parts = list(parts_of(item))
         digest.update(f"{type(item).__name__}[{len(parts)}];".encode())
         stack += parts
     return digest.hexdigest()[:40]
@@ -65,7 +89,7 @@ def _parts(item: Any) -> Iterator[object]:
 def _is_library(item: Any) -> bool:
     module = item.__name__ if isinstance(item, ModuleType) else item.__module__ or ""
     if module.startswith("tiplan.jit"):
-        return True  # `kernel` adds this package's source to every key.
+        return True
     return module.partition(".")[0] in _LIBRARIES - {"__main__"} and module in sys.modules
 
 

@@ -19,6 +19,8 @@ class Execution:
 
     def __init__(self, system: System, *, compiled: bool = False) -> None:
         self.system, self.compiled = system, compiled
+        if compiled:
+            system.handle(activation_of(system.planner))
         self.world = world = system.new_world()
         self.rows = np.asarray(world.rows).reshape(world.agent_count, world.stride)
         self.agents = [system.planner(world, k, k * world.stride) for k in range(world.agent_count)]
@@ -91,8 +93,6 @@ class Execution:
         return Step(agent, tuple(ties.choices[k] % ties.options[k] for k in range(ties.met)))
 
     def _run(self, entry: Entry, number: int) -> int:
-        if self.compiled:
-            self.system.handle(entry)
         try:
             return (entry if self.compiled else entry.function)(self.world, number) or 0
         except Exception:

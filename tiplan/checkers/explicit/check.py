@@ -107,8 +107,8 @@ def unmet_premises(instance: Instance) -> tuple[str, ...]:
 
 
 def _finding(search: Search, prop: Property) -> Finding:
-    if not search.may_go_on and prop.kind != "invariant":
-        return Finding("unknown", search.stopped or "the search was interrupted")
+    if search.interrupted and prop.kind != "invariant":
+        return Finding("unknown", "the search was interrupted")
     try:
         route = refute(search, prop)
     except GaveUp as reason:
@@ -116,7 +116,7 @@ def _finding(search: Search, prop: Property) -> Finding:
     except MemoryError:
         return Finding("unknown", "the machine ran out of memory")
     except KeyboardInterrupt:
-        search.may_go_on = False
+        search.interrupted = True
         return Finding("unknown", "the search was interrupted")
     if route:
         steps = steps_along(search, route)

@@ -68,8 +68,7 @@ class Search:
         self.batches = [self._new_batch()]
         self.stopped: str | None = None
         """Why the search is not complete."""
-        self.may_go_on = True
-        """False when no more work is welcome, not even a look at what has been found."""
+        self.interrupted = False
 
         self._turn = threading.Condition()
         self._claimed = self._committed = self._known = self._outcome = 0
@@ -82,9 +81,9 @@ class Search:
         except GaveUp as reason:
             self.stopped = str(reason)
         except MemoryError:
-            self.stopped, self.may_go_on = "the machine ran out of memory", False
+            self.stopped = "the machine ran out of memory"
         except KeyboardInterrupt:
-            self.stopped, self.may_go_on = "the search was interrupted", False
+            self.stopped, self.interrupted = "the search was interrupted", True
         self.space.drop_table()
 
     def expand(self, batch: Batch, first: int, end: int) -> int:

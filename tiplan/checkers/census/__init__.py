@@ -1,0 +1,1 @@
+"""Checking every instance of a family, up to isomorphism."""

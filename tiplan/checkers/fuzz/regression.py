@@ -1,0 +1,37 @@
+"""A counterexample as a test that a user can paste."""
+
+from tiplan.model.trace import Trace
+from tiplan.planners import PLANNERS, PlannerArg
+from tiplan.properties import PROPERTIES
+
+
+def source_of_test(trace: Trace, planner: PlannerArg) -> str:
+    """A planner class or a property of the user's own appears by name, for the user to import."""
+    instance, graph = trace.instance, trace.instance.graph
+    edges = [(graph.name(a), graph.name(b)) for a, b in graph.edges.tolist()]
+    nodes = [graph.name(node) for node in range(len(graph))]
+    steps = [tuple(step) if any(step.choices) else step.agent for step in trace.steps]
+    name = trace.violates.replace("-", "_")
+    settings = {
+        "loop": trace.loop,
+        "planner": _planner_source(planner),
+        "priority": repr(trace.priority),
+        "properties": f"[{trace.violates!r}]" if trace.violates in PROPERTIES else f"[{name}]",
+        "plan": trace.plan and f"Plan.from_paths({trace.plan.positions.T.tolist()})",
+    }
+    arguments = ", ".join(f"{key}={value}" for key, value in settings.items() if value is not None)
+    return (
+        f"from tiplan import Graph, Instance{', Plan' if trace.plan else ''}\n"
+        "from tiplan.testing import assert_run_satisfies\n\n"
+        f"def test_{name}():\n"
+        f"    graph = Graph.from_edges({edges}, nodes={nodes})\n"
+        f"    instance = Instance(graph, starts={instance.starts}, goals={instance.goals})\n"
+        f"    schedule = {steps}\n"
+        f"    assert_run_satisfies(instance, schedule, {arguments})\n"
+    )
+
+
+def _planner_source(planner: PlannerArg) -> str:
+    if isinstance(planner, str):
+        return repr(planner)
+    return repr(planner._name) if planner in PLANNERS.values() else planner.__name__

@@ -1,0 +1,73 @@
+"""`tiplan census`."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tiplan.cli import options
+from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.output import finish, showing_progress, status_of
+from tiplan.support.errors import InputError
+
+
+def command(
+    agents: Annotated[int, Option(help="How many agents each instance has.")],
+    nodes: Annotated[int | None, Option(help="Every biconnected graph with so many nodes.")] = None,
+    connected: Annotated[
+        bool, Option("--connected", help="With --nodes: every connected graph instead.")
+    ] = False,
+    grid: Annotated[str | None, Option(metavar="WxH", help="One open grid instead.")] = None,
+    planner: options.PlannerName = "causal-pibt",
+    priority: options.Priority = "once",
+    properties: options.Properties = None,
+    max_states: Annotated[int | None, Option(help="Give up on an instance after so many.")] = None,
+    max_arrivals: options.MaxArrivals = 2,
+    out: Annotated[
+        Path | None, Option(help="A folder for counterexamples and a checkpoint to resume from.")
+    ] = None,
+    jobs: options.Jobs = None,
+    scheduler: options.DaskAddress = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check every instance of a family, up to isomorphism."""
+    from tiplan.checkers.census.census import census
+
+    with showing_progress():
+        result = census(
+            agents=agents,
+            nodes=nodes,
+            grid=None if grid is None else _size(grid),
+            connected=connected,
+            planner=planner,
+            priority=priority,
+            properties=properties or None,
+            max_states=max_states,
+            max_arrivals=max_arrivals,
+            checkpoint=None if out is None else out / "census.jsonl",
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+        saved = save_findings(result.properties, out)
+    counted = {}
+    for name, finding in result.properties.items():
+        remarks = [f"on {result.violations[name]:,} instances"] * (finding.verdict == "violated")
+        remarks += [f"{result.unknown[name]:,} undecided"] * (result.unknown[name] > 0)
+        counted[name] = replace(finding, reason="; ".join(filter(None, [*remarks, finding.reason])))
+    summary = (
+        f"{result.instances:,} instances and {result.states:,} states in {result.seconds:.1f} s."
+    )
+    finish(
+        status_of(finding.verdict for finding in result.properties.values()),
+        text=f"{findings_text(counted, saved)}\n\n{summary}",
+        data=vars(result) | {"properties": findings_json(result.properties, saved)},
+        as_json=as_json,
+    )
+
+
+def _size(text: str) -> tuple[int, int]:
+    if match := re.fullmatch(r"([0-9]{1,6})[x×]([0-9]{1,6})", text):
+        return int(match[1]), int(match[2])
+    raise InputError(f"--grid takes a width and a height, such as 3x2, not {text!r}")

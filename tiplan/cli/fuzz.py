@@ -1,0 +1,65 @@
+"""`tiplan fuzz`."""
+
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from typer import Option
+
+from tiplan.cli import options
+from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.output import FAILURE, SUCCESS, finish, showing_progress
+
+
+def command(
+    file: options.OptionalInstanceFile = None,
+    scen: options.Scen = None,
+    agents: options.Agents = None,
+    start: options.Starts = None,
+    goal: options.Goals = None,
+    planner: options.PlannerName = "causal-pibt",
+    plan: options.PlanFile = None,
+    priority: options.Priority = "once",
+    properties: options.Properties = None,
+    seed: Annotated[int, Option(help="The same seed tries the same examples.")] = 0,
+    examples: Annotated[int, Option(help="How many runs to try.")] = 500,
+    look_ahead: Annotated[
+        int, Option(help="States to search exhaustively after each schedule; 0 for none.")
+    ] = 20_000,
+    max_nodes: Annotated[int, Option(help="The largest graph to generate.")] = 12,
+    max_agents: Annotated[int, Option(help="The most agents to generate.")] = 8,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Try random schedules on an instance, or on generated instances."""
+    from hypothesis.configuration import set_hypothesis_home_dir
+
+    from tiplan.checkers.fuzz.fuzz import fuzz
+    from tiplan.support.errors import InputError
+
+    if file is None and (scen or start or goal or plan or agents is not None):
+        raise InputError("--scen, --agents, --start, --goal and --plan need an INSTANCE")
+    with showing_progress(), TemporaryDirectory() as scratch:
+        set_hypothesis_home_dir(scratch)  # Or it leaves a folder in the user's own.
+        instance = None if file is None else options.instance_from(file, scen, agents, start, goal)
+        result = fuzz(
+            instance,
+            planner=planner,
+            priority=priority,
+            properties=properties or None,
+            plan=None if instance is None else options.plan_for(planner, plan, instance),
+            seed=seed,
+            examples=examples,
+            look_ahead=look_ahead,
+            max_nodes=max_nodes,
+            max_agents=max_agents,
+        )
+        set_hypothesis_home_dir(None)
+        saved = save_findings(result.properties, out)
+    tests = [f"A test for {name}, to paste:\n\n{source}" for name, source in result.tests.items()]
+    summary = f"{result.examples:,} examples in {result.seconds:.1f} s, with --seed {result.seed}."
+    finish(
+        FAILURE if result.tests else SUCCESS,
+        text="\n".join([*tests, findings_text(result.properties, saved), "", summary]),
+        data=vars(result) | {"properties": findings_json(result.properties, saved)},
+        as_json=as_json,
+    )

@@ -1,0 +1,64 @@
+"""Many independent tasks, on all cores or a cluster, saved as they finish and resumed."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from tiplan.runner.executors import dask_cluster, local_processes
+from tiplan.runner.journal import open_journal
+from tiplan.support.progress import report
+
+Task = Callable[[], Any]
+"""It must pickle, and return something that JSON can hold."""
+
+_IN_FLIGHT_ON_A_CLUSTER = 2048
+
+
+def run_tasks(
+    tasks: Mapping[str, Task],
+    *,
+    settings: dict[str, Any],
+    checkpoint: Path | None,
+    workers: int,
+    scheduler: str | None,
+) -> dict[str, Any]:
+    """Each task's result, in the order of `tasks`.
+
+    A checkpoint is resumed only under equal `settings`, so they must cover all that a result
+    depends on besides its task's name.
+    """
+    with open_journal(checkpoint, settings) as journal:
+        left = [(name, task) for name, task in tasks.items() if name not in journal.results]
+        for name, result in _results(left, workers, scheduler):
+            journal.add(name, result)
+            report(f"{len(journal.results):,} of {len(tasks):,} tasks done")
+        return {name: journal.results[name] for name in tasks}
+
+
+def _results(
+    tasks: list[tuple[str, Task]], workers: int, scheduler: str | None
+) -> Iterator[tuple[str, Any]]:
+    if scheduler is not None:
+        with dask_cluster(scheduler) as cluster:
+            yield from _gather(cluster, iter(tasks), _IN_FLIGHT_ON_A_CLUSTER)
+        return
+    # The first task runs here, so that kernels are compiled once and not by every worker.
+    here = len(tasks) if workers == 1 else 1
+    yield from ((name, task()) for name, task in tasks[:here])
+    if tasks[here:]:
+        with local_processes(workers) as pool:
+            yield from _gather(pool, iter(tasks[here:]), 4 * workers)
+
+
+def _gather(
+    executor: Executor, tasks: Iterator[tuple[str, Task]], in_flight: int
+) -> Iterator[tuple[str, Any]]:
+    running: dict[Future[Any], str] = {}
+    while True:
+        running |= {executor.submit(t): name for name, t in islice(tasks, in_flight - len(running))}
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()

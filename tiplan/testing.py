@@ -1,0 +1,85 @@
+"""For your own pytest suite: Hypothesis strategies, a state machine and an assertion."""
+
+from collections.abc import Iterable, Sequence
+
+from hypothesis import stateful
+from hypothesis import strategies as st
+
+from tiplan.checkers.fuzz.strategies import graphs, instances, schedules, tie_choices
+from tiplan.checkers.fuzz.trial import Trial
+from tiplan.model.instance import Instance
+from tiplan.model.narration import diagnosis
+from tiplan.model.plan import Plan
+from tiplan.model.trace import Step
+from tiplan.planners import PlannerArg, make_system
+from tiplan.properties import PropertyArg, resolve_properties
+from tiplan.support.errors import InputError
+
+__all__ = ["assert_run_satisfies", "graphs", "instances", "schedules", "state_machine"]
+
+
+def assert_run_satisfies(
+    instance: Instance,
+    schedule: Iterable[int | tuple[int, Sequence[int]]],
+    *,
+    loop: int | None = None,
+    planner: PlannerArg = "causal-pibt",
+    priority: str = "once",
+    properties: Iterable[PropertyArg] | None = None,
+    plan: Plan | None = None,
+) -> None:
+    """Run the schedule and finish fairly; raise AssertionError if that violates a property.
+
+    An entry is an agent's index, or that and its choices at ties. The finish repeats the schedule
+    from the index `loop` on, or else activates the agents in turn.
+    """
+    steps = [Step(s) if isinstance(s, int) else Step(s[0], tuple(s[1])) for s in schedule]
+    everyone, turn = set(range(instance.agent_count)), [] if loop is None else steps[loop:]
+    if not {step.agent for step in steps} <= everyone:
+        raise InputError(f"a schedule names agents by index, from 0 to {len(everyone) - 1}")
+    if loop is not None and {step.agent for step in turn} != everyone:
+        raise InputError("the loop must activate every agent")
+    system = make_system(instance, planner, priority, plan)
+    trial = Trial(system, resolve_properties(properties, system.planner))
+    trial.run(steps)
+    trial.finish_fairly(turn)
+    _assert_no_violation(trial)
+
+
+def state_machine(
+    instances: st.SearchStrategy[Instance],
+    *,
+    planner: PlannerArg = "causal-pibt",
+    priority: str = "once",
+    properties: Sequence[PropertyArg] | None = None,
+) -> type[stateful.RuleBasedStateMachine]:
+    """A machine that activates agents in bursts, checks invariants and ends fairly.
+
+    Write `TestMine = state_machine(instances(), planner=Mine).TestCase`.
+    """
+
+    class Activations(stateful.RuleBasedStateMachine):
+        trial: Trial | None = None
+
+        @stateful.initialize(instance=instances)
+        def place(self, instance: Instance) -> None:
+            system = make_system(instance, planner, priority)
+            self.trial = Trial(system, resolve_properties(properties, system.planner))
+
+        @stateful.rule(agent=st.integers(min_value=0), ties=tie_choices(), times=st.integers(1, 6))
+        def activate(self, agent: int, ties: tuple[int, ...], times: int) -> None:
+            assert self.trial is not None
+            self.trial.run([Step(agent % self.trial.system.instance.agent_count, ties)] * times)
+            _assert_no_violation(self.trial)
+
+        def teardown(self) -> None:
+            if self.trial is not None and not self.trial.violations:
+                self.trial.finish_fairly()
+                _assert_no_violation(self.trial)
+
+    return Activations
+
+
+def _assert_no_violation(trial: Trial) -> None:
+    if found := list(trial.violations.items()):
+        raise AssertionError(f"{found[0][0]} is violated. {diagnosis(found[0][1].trace())}")
