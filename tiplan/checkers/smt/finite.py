@@ -1,0 +1,134 @@
+"""One graph and one number of agents: values are bit vectors, and quantifiers are spelt out."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import product
+
+import networkx
+import z3
+
+from tiplan.checkers.smt.state import State
+from tiplan.checkers.smt.universe import (
+    AGENT,
+    BOOL,
+    NODE,
+    PRIORITY,
+    Function,
+    Term,
+    Universe,
+    arity,
+)
+from tiplan.model.instance import Instance
+
+
+class OneInstance(Universe):
+    """Priorities follow the scheme `once`. With `any_placement`, starts and goals are unknowns."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        *,
+        any_placement: bool = False,
+        poll: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Large formulas take long to build, so `poll` is called often, and may raise."""
+        self.instance, self.any_placement, self._poll = instance, any_placement, poll
+        self._graph = instance.graph.to_networkx()
+        agents = instance.agent_count
+        sizes = {AGENT: agents, NODE: len(instance.graph), PRIORITY: 2 * agents}
+        self.sorts = {s: z3.BitVecSort(max(size - 1, 1).bit_length()) for s, size in sizes.items()}
+        self.values = {s: [self.sorts[s].cast(k) for k in range(n)] for s, n in sizes.items()}
+        self.sorts[BOOL] = z3.BoolSort()
+        self.higher, self.adjacent = z3.UGT, cache(self._adjacent)
+        self.axioms = []
+        self.start = self._placement("start", instance.starts)
+        self.goal = self._placement("goal", instance.goals)
+        self._distance = self._distances()
+
+    def declare(self, name: str, domain: Sequence[str], result: str) -> Function:
+        return self._table(
+            domain, lambda *place: z3.Const(".".join(map(str, (name, *place))), self.sorts[result])
+        )
+
+    def define(self, domain: Sequence[str], body: Function) -> Function:
+        cells = {
+            place: body(*(self.values[sort][k] for sort, k in zip(domain, place, strict=True)))
+            for place in product(*(range(len(self.values[sort])) for sort in domain))
+        }
+        return self._table(domain, lambda *place: cells[place])
+
+    def every(self, sort: str, body: Function) -> Term:
+        cases = []
+        for values in product(self.values[sort], repeat=arity(body)):
+            self._poll()
+            cases.append(body(*values))
+        return z3.And(cases)
+
+    def contains(self, sort: str, term: Term) -> Term:
+        return z3.BoolVal(True) if sort == BOOL else z3.ULE(term, self.values[sort][-1])
+
+    def nearer(self, agent: Term, node: Term, other: Term) -> Term:
+        return z3.ULT(self._distance(agent, node), self._distance(agent, other))
+
+    def may_start(self, agent: Term, node: Term) -> Term:
+        return node == self.start(agent)
+
+    def may_own(self, state: State, agent: Term, priority: Term) -> Term:
+        ranks, count = self.values[PRIORITY], self.instance.agent_count
+        low = self._table([AGENT], lambda index: ranks[index])
+        high = self._table([AGENT], lambda index: ranks[count + index])
+        return priority == z3.If(state.arrived(agent), low(agent), high(agent))
+
+    def on_cycle(self, edge: Function) -> list[Term]:
+        """For each agent, whether edges between agents lead back to it (Warshall's closure)."""
+        agents = self.values[AGENT]
+        indices = range(len(agents))
+        path = [[edge(a, b) for b in agents] for a in agents]
+        for via in indices:
+            self._poll()
+            path = [[row[b] | (row[via] & path[via][b]) for b in indices] for row in path]
+        return [path[a][a] for a in indices]
+
+    def _adjacent(self, node: Term, other: Term) -> Term:
+        nodes = self.values[NODE]
+        beside = self._table([NODE], lambda m: z3.Or([node == nodes[n] for n in self._graph[m]]))
+        return beside(other)
+
+    def _placement(self, name: str, given: Sequence[int]) -> Function:
+        if not self.any_placement:
+            return self._table([AGENT], lambda agent: self.values[NODE][given[agent]])
+        place = self.declare(name, [AGENT], NODE)
+        self.axioms.append(self.every(AGENT, lambda a: self.contains(NODE, place(a))))
+        self.axioms.append(z3.Distinct([place(a) for a in self.values[AGENT]]))
+        return place
+
+    def _distances(self) -> Function:
+        """From each agent's goal. They come from networkx, and so owe nothing to the planner's."""
+        nodes, goals = self.values[NODE], self.instance.goals
+        sources = range(len(nodes)) if self.any_placement else set(goals)
+        steps = {goal: networkx.shortest_path_length(self._graph, goal) for goal in sources}
+        if not self.any_placement:
+            return self._table([AGENT, NODE], lambda a, n: nodes[steps[goals[a]].get(n, 0)])
+        part = self._table([NODE], lambda n: nodes[min(steps[n])])
+        self.axioms.append(self.every(AGENT, lambda a: part(self.start(a)) == part(self.goal(a))))
+        between = self._table([NODE, NODE], lambda goal, n: nodes[steps[goal].get(n, 0)])
+        return self.define([AGENT, NODE], lambda a, n: between(self.goal(a), n))
+
+    def _table(self, domain: Sequence[str], cell: Callable[..., Term]) -> Function:
+        """The function with these cells. At an unknown argument it is a chain of if-then-elses."""
+
+        @cache
+        def look_up(*arguments: Term) -> Term:
+            self._poll()
+            unknown = [k for k, term in enumerate(arguments) if not z3.is_bv_value(term)]
+            if not unknown:
+                return cell(*(argument.as_long() for argument in arguments))
+            k = unknown[-1]
+            *others, last = self.values[domain[k]]
+            result = look_up(*arguments[:k], last, *arguments[k + 1 :])
+            for value in others:
+                case = look_up(*arguments[:k], value, *arguments[k + 1 :])
+                result = z3.If(arguments[k] == value, case, result)
+            return result
+
+        return look_up

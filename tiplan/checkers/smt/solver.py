@@ -1,0 +1,87 @@
+"""The one way to z3: it keeps the time limit, heeds Ctrl-C and exports the queries."""
+
+import json
+import re
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import z3
+
+from tiplan.checkers.smt.universe import Term
+from tiplan.support.files import PathArg, write_atomically
+
+_LONGEST_MILLISECONDS = 2**32 - 1
+
+
+class Stopped(Exception):
+    """Time ran out, or the user pressed Ctrl-C. The text says which."""
+
+
+class Oracle:
+    def __init__(self, timeout: float, export: PathArg | None = None) -> None:
+        self.timeout, self._deadline = timeout, time.monotonic() + timeout
+        self._export, self._exported = export, 0
+        self._interrupted = False
+
+    def ask(
+        self, solver: Any, assumed: Sequence[Term] = (), *, title: str = "", share: float = 1
+    ) -> str:
+        """Gives "sat", "unsat" or "unknown", within this share of the whole time limit."""
+        self.poll()
+        seconds = min(self._deadline - time.monotonic(), share * self.timeout)
+        solver.set(timeout=int(min(max(1000 * seconds, 0) + 1, _LONGEST_MILLISECONDS)))
+        started = time.monotonic()
+        answer = str(solver.check(*assumed))
+        if title and self._export is not None:
+            self._write(Path(self._export), title, [*solver.assertions(), *assumed], answer)
+        if answer == "unknown":
+            # z3 takes Ctrl-C for itself while it runs, and may word it just like a time-out.
+            is_early = time.monotonic() - started < seconds
+            if is_early and re.search("interrupted|canceled", solver.reason_unknown()):
+                self._interrupted = True
+            self.poll()
+        return answer
+
+    def poll(self) -> None:
+        if self._interrupted:
+            raise Stopped("interrupted")
+        if time.monotonic() >= self._deadline:
+            raise Stopped(f"the time limit of {self.timeout:g} s ran out")
+
+    @contextmanager
+    def heeding_interrupts(self) -> Iterator[None]:
+        """Note Ctrl-C for `poll`: raised in one of z3's destructors, it would be lost."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def note(*_: object) -> None:
+            self._interrupted = True
+            signal.signal(signal.SIGINT, previous)
+
+        previous = signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def _write(self, folder: Path, title: str, assertions: list[Term], answer: str) -> None:
+        plain = z3.Solver()
+        plain.add(assertions)
+        body = plain.to_smt2().partition("(set-info :status unknown)\n")[2]
+        # A title may hold a user's text, so it is escaped, and reaches no symbol.
+        header = f"; {json.dumps(title)}\n(set-logic ALL)\n(set-info :status {answer})\n"
+        self._exported += 1
+        name = re.sub(r"[^A-Za-z0-9]+", "-", title)[:100]
+        write_atomically(folder / f"{self._exported:03}-{name}.smt2", header + body)
+
+
+def solver_of(*assertions: Term) -> Any:
+    solver = z3.Solver()
+    solver.add(*assertions)
+    return solver

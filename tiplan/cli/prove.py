@@ -1,0 +1,90 @@
+"""`tiplan prove`."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from tiplan.cli import options
+from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.output import finish, showing_progress, status_of
+from tiplan.support.errors import InputError
+
+if TYPE_CHECKING:
+    from tiplan.checkers.smt import Conclusion, Obligation
+
+_SCOPES = {"all-instances": "all instances", "instance": "this instance", "bounded": "bounded"}
+
+
+def command(
+    file: options.OptionalInstanceFile = None,
+    scen: options.Scen = None,
+    agents: options.Agents = None,
+    start: options.Starts = None,
+    goal: options.Goals = None,
+    planner: Annotated[
+        str, Option(help="greedy, causal-pibt or causal-pibt-repaired.")
+    ] = "causal-pibt",
+    properties: options.Properties = None,
+    depth: Annotated[int, Option(help="Search the instance's runs up to this length.")] = 15,
+    any_placement: Annotated[
+        bool, Option("--any-placement", help="Cover all starts and goals on the instance's graph.")
+    ] = False,
+    timeout: Annotated[float, Option(help="Give up after so many seconds in all.")] = 300,
+    smtlib: Annotated[Path | None, Option(help="A folder to write each query to.")] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Prove properties for all instances with z3, or search one instance to a depth."""
+    from tiplan.checkers.smt import prove
+
+    if file is None and (scen or agents is not None or start or goal):
+        raise InputError("--scen, --agents, --start and --goal need an INSTANCE file")
+    with showing_progress():
+        result = prove(
+            None if file is None else options.instance_from(file, scen, agents, start, goal),
+            planner=planner,
+            properties=properties or None,
+            depth=depth,
+            any_placement=any_placement,
+            timeout=timeout,
+            smtlib=smtlib,
+        )
+        saved = save_findings(result.properties, out)
+    found = result.properties
+    entries = findings_json(found, saved)
+    data = {
+        "properties": {name: entries[name] | {"scope": found[name].scope} for name in found},
+        "obligations": [asdict(obligation) for obligation in result.obligations],
+        "depth": result.depth,
+        "seconds": result.seconds,
+    }
+    scoped = {name: _with_scope(conclusion, any_placement) for name, conclusion in found.items()}
+    blocks = _obligations_text(result.obligations) if file is None else []
+    text = "\n\n".join([*blocks, findings_text(scoped, saved), f"{result.seconds:.2f} s."])
+    finish(status_of(c.verdict for c in found.values()), text=text, data=data, as_json=as_json)
+
+
+def _with_scope(conclusion: Conclusion, any_placement: bool) -> Conclusion:
+    scope = _SCOPES[conclusion.scope]
+    if any_placement and conclusion.scope == "instance":
+        scope = "every placement" if conclusion.verdict == "holds" else "the placement shown"
+    return replace(conclusion, reason=": ".join(filter(None, [scope, conclusion.reason])))
+
+
+def _obligations_text(obligations: tuple[Obligation, ...]) -> list[str]:
+    if not obligations:
+        return []
+    width = max(len(obligation.name) for obligation in obligations)
+    table = "\n".join(f"{o.name:{width}}  {o.case:10}  {o.status}" for o in obligations)
+    countermodels = [
+        f"A smallest countermodel to {o.name} ({o.case}). It may be unreachable, so it refutes "
+        f"nothing.\n{textwrap.indent(o.countermodel, '  ')}"
+        for o in obligations
+        if o.countermodel
+    ]
+    return [table, *countermodels]
