@@ -1,0 +1,38 @@
+"""`tiplan export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tiplan.cli import options
+from tiplan.cli.output import showing_progress
+from tiplan.support.errors import InputError
+from tiplan.support.files import write_atomically
+
+
+def command(
+    file: options.InstanceFile,
+    promela: Annotated[bool, Option("--promela", help="Write a model for SPIN.")] = False,
+    scen: options.Scen = None,
+    agents: options.Agents = None,
+    start: options.Starts = None,
+    goal: options.Goals = None,
+    planner: Annotated[
+        str, Option(help="greedy, causal-pibt or causal-pibt-repaired.")
+    ] = "causal-pibt",
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The file.  [default: standard output]")
+    ] = None,
+) -> None:
+    """Write an instance and a planner in Promela, for SPIN to check."""
+    from tiplan.checkers.promela import to_promela
+
+    if not promela:
+        raise InputError("say which format to write: --promela")
+    with showing_progress():
+        model = to_promela(options.instance_from(file, scen, agents, start, goal), planner=planner)
+    if output is None:
+        print(model, end="")
+    else:
+        write_atomically(output, model)
