@@ -33,12 +33,12 @@ def command(
     from tiplan.formats import write_map, write_scenario
     from tiplan.model.generate import generate
 
+    instance = generate(kind, agents=agents, width=width, height=height, density=density, seed=seed)
     stem = out or Path(kind)
     if stem.name in ("", ".."):
         raise InputError(f"--out takes a name for the two files, such as {stem / kind}")
     if stem.suffix in (".map", ".scen"):
         stem = stem.with_suffix("")
-    instance = generate(kind, agents=agents, width=width, height=height, density=density, seed=seed)
     map_file = write_map(f"{stem}.map", instance.graph)
     scen_file = write_scenario(f"{stem}.scen", instance, map_name=map_file.name)
     nodes = len(instance.graph)

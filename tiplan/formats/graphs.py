@@ -14,18 +14,20 @@ _GAP = r"(?:\s*+[,;]\s*+|\s++)"
 _EDGE = re.compile(
     rf"{_NODE}{_GAP}{_NODE}(?:{_GAP}(?:\{{.*\}}|[-+]?[0-9.][-+0-9.eE]*+|weight))?", re.I
 )
-_HEADINGS = {("source", "target"), ("from", "to")}
+_HEADINGS = ({"source", "target"}, {"from", "to"})
 
 
 def read_edge_list(source: Source) -> Graph:
     """Read line by line: networkx would skip a row that lacks a node, and names no line."""
     edges: list[tuple[str, str]] = []
     for number, line in source.lines():
-        if not (edge := _EDGE.fullmatch(line)):
+        if not (trimmed := line.rstrip(",; \t")):  # A spreadsheet pads its rows.
+            continue
+        if not (edge := _EDGE.fullmatch(trimmed)):
             cause = f"{quoted(line)} is no edge; write two node names, as in 'a b'"
             raise source.error(cause if edges else _unknown_format(line), number)
         edges.append((_name(edge[1]), _name(edge[2])))
-    if (edges[0][0].lower(), edges[0][1].lower()) in _HEADINGS:
+    if edges and {name.lower() for name in edges[0]} in _HEADINGS:
         del edges[0]
     if not edges:
         raise source.error("no edge is listed; write two node names on each line")

@@ -17,7 +17,7 @@ class Kind(Enum):
     GRAPHML = "a GraphML file"
     PLAN_BY_TIMESTEP = "a plan by timestep"
     PLAN_BY_AGENT = "a plan by agent"
-    OTHER = "a file of another kind"
+    OTHER = "unrecognised text"
 
 
 # Matched against the first two lines that say something.

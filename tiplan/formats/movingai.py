@@ -23,7 +23,7 @@ _COLUMNS = "bucket, map, width, height, start x, start y, goal x, goal y, length
 def read_map(source: Source) -> Graph:
     if (kind := kind_of(source)) is not Kind.MAP:
         raise source.error(f"this is {kind.value}, but a MovingAI map is needed here")
-    lines = source.lines()
+    lines = source.lines(comments=False)  # A row that begins with # must not vanish.
     height, width, last = _read_size(source, lines)
     require_within("cells", height * width, MAX_NODES, source.path, last)
     rows: list[str] = []
@@ -52,7 +52,7 @@ def _read_size(source: Source, lines: Iterator[tuple[int, str]]) -> tuple[int, i
         if key in ("height", "width") and key not in size:
             size[key] = source.integer(f"the {key}", " ".join(values), number, 1)
             size_line = number
-        elif key != "type":
+        elif key != "type" and not key.startswith("#"):
             break
     raise source.error("a map begins with the lines 'height N', 'width N' and 'map'", number)
 
@@ -93,8 +93,8 @@ def read_scenario(source: Source, map_file: Source | None) -> Roster:
         entries.append(Entry((x, y), (goal_x, goal_y), line))
     roster = Roster(graph, entries, source.path)
     if base_name(map_name) != map_file.path.name and _is_other_map(source, map_name, roster):
-        cause = f"the scenario is for {quoted(map_name)}, not {map_file.path}; give that map"
-        raise source.error(cause, first_line)
+        cause = f"the scenario is for {quoted(map_name)}, not {map_file.path}"
+        raise source.error(f"{cause}; give that map, or change the map column", first_line)
     return roster
 
 

@@ -70,7 +70,7 @@ def _numbers(source: Source, body: str, number: int, cell: str, between: str) ->
     good = re.match(f"(?:{cell}{between})*+", body)
     if rest := body[good.end() if good else 0 :]:
         example = between.join(["(1,2,0)", "(1,3,1)"] if cell == _TRIPLE else ["(1,2)", "(1,3)"])
-        cause = f"cannot read a cell at {quoted(rest.removesuffix(between))}"
+        cause = f"cannot read a cell at {quoted(rest)}"
         raise source.error(f"{cause}; write whole numbers, as in {example}", number)
     spaced = body.replace("->", " ").translate(_TO_SPACES)
     return np.fromstring(spaced, dtype=np.int32, sep=" ")

@@ -31,7 +31,9 @@ def read_plan(path: PathArg, instance: Instance) -> Plan:
     wrong ends are for `validate` to find. `Plan.note` says which order of coordinates was taken.
     """
     routes = _in_agent_order(read_routes(path), instance)
-    routes, note = _oriented(routes, instance.graph, instance)
+    # Starts that were taken from this very plan are no evidence.
+    known = None if instance.source == str(routes.source.path) else instance
+    routes, note = _oriented(routes, instance.graph, known)
     positions = routes.nodes(instance.graph)
     _require_starts(routes, positions, instance)
     _require_nodes(routes, positions, instance.graph, instance.names)

@@ -38,7 +38,7 @@ class Roster:
             raise InputError(f"{cause}; ask for fewer with --agents", self.path)
         entries = self.entries[:count]
         require_within("agents", len(entries), MAX_AGENTS, self.path)
-        names = [f"a{i}" if entry.name is None else entry.name for i, entry in enumerate(entries)]
+        names = [entry.name or f"a{agent}" for agent, entry in enumerate(entries)]
         starts, goals = zip(*map(self._nodes, entries, names), strict=True)
         source = None if self.path is None else str(self.path)
         lines = tuple(entry.line for entry in entries)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tiplan.formats.text import Source
 from tiplan.model.graph import Graph, Ints
 from tiplan.support.errors import InputError
-from tiplan.support.limits import MAX_AGENTS, MAX_PLAN_POSITIONS, require_within
+from tiplan.support.limits import MAX_AGENTS, MAX_PLAN_POSITIONS, MAX_TIMESTEPS, require_within
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Routes:
 
 def require_plan_size(source: Source, agents: int, timesteps: int, line: int | None) -> None:
     require_within("agents", agents, MAX_AGENTS, source.path, line)
+    require_within("timesteps", timesteps, MAX_TIMESTEPS, source.path, line)
     what = "positions (agents × timesteps)"
     require_within(what, agents * timesteps, MAX_PLAN_POSITIONS, source.path, line)
 

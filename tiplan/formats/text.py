@@ -87,14 +87,14 @@ class Source:
     def read(cls, path: PathArg) -> "Source":
         return cls(Path(path), read_text(path))
 
-    def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line with its number, stripped, without blank lines and # comments."""
+    def lines(self, *, comments: bool = True) -> Iterator[tuple[int, str]]:
+        """Each line with its number, stripped, without blank lines and any # comments."""
         number, position = 1, 0
         for match in re.finditer(r"\S.*", self.text):
             number += self.text.count("\n", position, match.start())
             position = match.end()
             line = match[0]
-            if "#" in line:
+            if comments and "#" in line:
                 line = re.split(r"(?:^|\s)#", line, maxsplit=1)[0]
             if line:
                 yield number, line.rstrip()

@@ -140,8 +140,9 @@ def _mapping(children: list[Node]) -> dict[str, Node]:
         if (name := key.text("a key")) in mapping:
             raise key.error(f"the key {quoted(name)} occurs twice; keep one")
         mapping[name] = value
-    if merged := mapping.pop("<<", None):
-        return merged.fields("what << merges") | mapping
+    if "<<" in mapping and isinstance(merged := mapping["<<"].value, dict):
+        del mapping["<<"]
+        return merged | mapping
     return mapping
 
 

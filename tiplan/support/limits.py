@@ -8,6 +8,7 @@ MAX_FILE_BYTES = 512 * 2**20
 MAX_NODES = 5_000_000
 """On a grid, blocked cells count too."""
 MAX_AGENTS = 100_000
+MAX_TIMESTEPS = 1_000_000
 MAX_PLAN_POSITIONS = 50_000_000
 """Agents times timesteps."""
 MAX_YAML_DEPTH = 32

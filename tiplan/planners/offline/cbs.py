@@ -32,14 +32,12 @@ def solve_cbs(
     tree = _Tree(guide, clock, no_following, factor)
     frontier = _Frontier(factor)
     frontier.push(tree.root())
-    while branch := frontier.pop():
-        if branch.conflicts == 0:
-            paths = [route.path.tolist() for route in tree.routes(branch)]
-            return Plan.from_paths(paths), frontier.lower_bound
+    while (branch := frontier.pop()).conflicts:
         doing = f"resolving conflicts ({frontier.pushed:,} branches, {branch.conflicts:,} left)"
         for child in tree.children(branch, doing):
             frontier.push(child)
-    raise Unsolved("no plan exists", hopeless=True)
+    paths = [route.path.tolist() for route in tree.routes(branch)]
+    return Plan.from_paths(paths), frontier.lower_bound
 
 
 @dataclass(slots=True)
@@ -123,11 +121,10 @@ class _Frontier:
         heappush(self.by_bound, (branch.lower_bound, -self.pushed, branch))
         heappush(self.waiting, (branch.cost, -self.pushed, branch))
 
-    def pop(self) -> _Branch | None:
-        while self.by_bound and self.by_bound[0][-1].expanded:
+    def pop(self) -> _Branch:
+        """Branches never run out: agents that wait on their starts keep one ban of each split."""
+        while self.by_bound[0][-1].expanded:
             heappop(self.by_bound)
-        if not self.by_bound:
-            return None
         self.lower_bound = self.by_bound[0][0]
         while self.waiting and self.waiting[0][0] * UNIT <= self.lower_bound * self.factor:
             cost, serial, branch = heappop(self.waiting)

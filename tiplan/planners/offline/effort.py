@@ -8,11 +8,7 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 
 
 class Unsolved(Exception):
-    """Why there is no plan. Unless it is `hopeless`, other settings may find one."""
-
-    def __init__(self, reason: str, *, hopeless: bool = False) -> None:
-        super().__init__(reason)
-        self.hopeless = hopeless
+    """Why the solver stopped. That proves nothing: a plan may or may not exist."""
 
 
 class Clock:

@@ -5,7 +5,7 @@ import numpy as np
 from tiplan.jit import I32, I64, Struct, kernel
 from tiplan.model.distances import DEFAULT_BUDGET, Distances, new_distances
 from tiplan.model.instance import Instance
-from tiplan.planners.offline.effort import Clock, Unsolved
+from tiplan.planners.offline.effort import Clock
 from tiplan.support.errors import InputError
 
 NONE = -1
@@ -58,7 +58,7 @@ def new_guide(instance: Instance, clock: Clock) -> Guide:
         distances = new_distances(instance.graph, count)
     except InputError:
         cause = f"the distance tables would take over {DEFAULT_BUDGET >> 20:,} MB"
-        raise Unsolved(f"{cause}; use fewer agents", hopeless=True) from None
+        raise InputError(f"{cause}; use fewer agents") from None
     guide = Guide(
         offsets=instance.graph.offsets,
         targets=instance.graph.targets,

@@ -10,9 +10,9 @@ from tiplan.planners.offline.guide import new_guide, survey
 from tiplan.support.errors import InputError, require_at_least, require_choice
 
 _ADVICE = {
-    "cbs": "try more time, or the solver ecbs",
-    "ecbs": "try more time, a larger suboptimality, or the solver pibt",
-    "pibt": "try another seed, or the solver ecbs",
+    "cbs": "more time or the solver ecbs",
+    "ecbs": "more time, a larger suboptimality or the solver pibt",
+    "pibt": "another seed or the solver ecbs",
 }
 _DEFAULT_SUBOPTIMALITY, _MOST_SUBOPTIMALITY = 1.1, 100
 
@@ -73,7 +73,7 @@ def plan(
                 guide, clock, no_following=no_following, suboptimality=suboptimality
             )
     except Unsolved as stop:
-        reason = str(stop) if stop.hopeless else f"{stop}; {_ADVICE[solver]}"
+        reason = f"{stop}; if a plan exists, {_ADVICE[solver]} may find it"
         return PlanResult(None, None, clock.seconds, reason)
     return PlanResult(found, lower_bound, clock.seconds)
 
