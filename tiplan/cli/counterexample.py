@@ -45,7 +45,7 @@ def findings_text(findings: Mapping[str, Finding], saved: Mapping[str, Path]) ->
     for name, finding in findings.items():
         remarks = [finding.reason] if finding.reason else []
         remarks += [f"after {len(finding.trace.steps)} activations"] if finding.trace else []
-        remarks += [f"saved as {saved[name]}"] if name in saved else []
+        remarks += [f"saved as {saved[name]} and .html"] if name in saved else []
         lines.append(f"{name:{width}}  {painted(finding.verdict)}  {'; '.join(remarks)}".rstrip())
     return "\n\n".join([*blocks, "\n".join(lines)])
 
@@ -57,12 +57,24 @@ def findings_json(findings: Mapping[str, Finding], saved: Mapping[str, Path]) ->
             "reason": finding.reason or None,
             "activations": len(finding.trace.steps) if finding.trace else None,
             "trace": str(saved[name]) if name in saved else None,
+            "page": str(_page_beside(saved[name])) if name in saved else None,
         }
         for name, finding in findings.items()
     }
 
 
 def save_findings(findings: Mapping[str, Finding], folder: Path | None) -> dict[str, Path]:
+    """Write each counterexample as a trace and as a page; return where the traces went."""
     from tiplan.checkers.verdicts import save_traces
 
-    return save_traces({name: finding.trace for name, finding in findings.items()}, folder)
+    traces = {name: finding.trace for name, finding in findings.items() if finding.trace}
+    saved = save_traces(traces, folder)
+    for name, path in saved.items():
+        from tiplan.viewer import view
+
+        view(traces[name], _page_beside(path))
+    return saved
+
+
+def _page_beside(trace_file: Path) -> Path:
+    return trace_file.with_suffix("").with_suffix(".html")

@@ -7,10 +7,11 @@ import numpy as np
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
+from tiplan.support.notebook import Displayed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recording:
+class Recording(Displayed):
     instance: Instance
     planner: str
     scheduler: str

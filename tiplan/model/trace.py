@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
+from tiplan.support.notebook import Displayed
 
 CONTRACTED, REQUESTING, EXTENDED = 0, 1, 2
 MODE_NAMES = ("contracted", "requesting", "extended")
@@ -24,7 +25,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Trace:
+class Trace(Displayed):
     """`steps[k]` leads from `states[k]` to `states[k + 1]`."""
 
     instance: Instance

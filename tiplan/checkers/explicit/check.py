@@ -18,12 +18,13 @@ from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.support.cores import cores
 from tiplan.support.errors import require_at_least
+from tiplan.support.notebook import Displayed
 
 DEFAULT_MAX_ARRIVALS = 2
 
 
 @dataclass(frozen=True)
-class CheckResult:
+class CheckResult(Displayed):
     properties: dict[str, Finding]
     states: int
     complete: bool

@@ -1,0 +1,140 @@
+"""Self-contained pages: the files in `web`, with the subject as JSON.
+
+Users' text reaches a page only inside that JSON, and the scripts set it only as text.
+"""
+
+import json
+import zlib
+from base64 import b64encode
+from collections.abc import Callable
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiplan.model.graph import Ints
+from tiplan.model.narration import diagnosis, show
+from tiplan.viewer import colours, marks
+from tiplan.viewer.film import Key
+from tiplan.viewer.motion_film import MOST_AGENTS_WITH_GOALS, STYLES, MotionFilm
+from tiplan.viewer.svg import element
+from tiplan.viewer.trace_film import TraceFilm
+
+_FIRST_COLUMNS = ("mode", "tail", "head")
+_HIDDEN_COLUMNS = ("arrivals", "fault")
+
+
+def trace_page(film: TraceFilm, step: int) -> bytes:
+    trace, steps = film.trace, range(film.last + 1)
+    fields = list(dict.fromkeys([*_FIRST_COLUMNS, *trace.kinds]))
+    fields = [field for field in fields if field not in _HIDDEN_COLUMNS]
+    # An activation changes little, so steps share their marks and rows.
+    mark_numbers, number_mark = _numbering()
+    row_numbers, number_row = _numbering()
+    frames = [
+        {
+            "position": film.position(k),
+            "sentence": film.sentence(k),
+            "underlay": list(map(number_mark, film.underlay(k))),
+            "figures": list(map(number_mark, film.figures(k))),
+            "members": [list(map(number_mark, film.members(k, a))) for a in range(len(film.names))],
+            "rows": [
+                number_row(tuple(show(trace, field, me[field]) for field in fields))
+                for me in trace.states[k]
+            ],
+        }
+        for k in steps
+    ]
+    sets = [
+        Key(marks.member(0, field, rank), f"in the set “{field}” of the selected agent")
+        for rank, field in enumerate(film.fields("nodes"))
+    ]
+    agents = [
+        {"name": name, "goal": film.graph.name(goal), "colour": colours.of_agent(agent)}
+        for agent, (name, goal) in enumerate(zip(film.names, trace.instance.goals, strict=True))
+    ]
+    data = {
+        "summary": diagnosis(trace),
+        "size": [film.size.real, film.size.imag],
+        "legend": _keys(film.legend(steps) + sets),
+        "backdrop": list(map(element, film.backdrop())),
+        "marks": list(map(element, mark_numbers)),
+        "rows": list(row_numbers),
+        "frames": frames,
+        "fields": fields,
+        "agents": agents,
+        "selected": next(iter(trace.culprits), 0),
+        "loop": trace.loop,
+    }
+    return _page("trace", film, step, data)
+
+
+def motion_page(film: MotionFilm, step: int) -> bytes:
+    motion, graph = film.motion, film.graph
+    data = {
+        "summary": motion.summary,
+        "size": [film.extent.real, film.extent.imag],
+        "legend": _keys(film.agent_keys()),
+        "heatLegend": _keys([film.heat_key()]),
+        "showHeat": film.heat,
+        "showGoals": motion.instance.agent_count <= MOST_AGENTS_WITH_GOALS,
+        "agents": motion.instance.names,
+        "nodes": graph.names,
+        "styles": [
+            {"name": name, "fill": fill, "stroke": stroke, "ink": colours.ink_on(fill)}
+            for name, (fill, stroke) in STYLES.items()
+        ],
+        "colours": {
+            "wall": colours.WALL,
+            "floor": colours.FLOOR,
+            "edge": colours.EDGE,
+            "goal": colours.GREEN,
+            "ink": colours.INK,
+            "heat": colours.HEAT,
+        },
+        "tables": {
+            "hundredths": _packed((100 * film.layout).round()),
+            "edges": _packed(graph.edges if graph.grid is None else graph.edges[:0]),
+            "positions": _packed(motion.positions),
+            "goals": _packed(motion.goals),
+            "waits": _packed(np.column_stack([motion.waits, motion.heat])),
+        },
+    }
+    return _page("run", film, step, data)
+
+
+def _page(kind: str, film: TraceFilm | MotionFilm, step: int, data: dict[str, Any]) -> bytes:
+    data |= {"title": film.title, "last": film.last, "start": step}
+    scripts = ["elements.js", "player.js", "camera.js"]
+    scripts += ["trace.js"] if kind == "trace" else ["tables.js", "painter.js", "run.js"]
+    page = Template(_source("page.html")).substitute(
+        kind=kind,
+        style=_source("style.css"),
+        panels=_source(f"{kind}.html"),
+        # Without a "<", no text can end the element that holds it.
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        script="\n".join(map(_source, scripts)),
+    )
+    return page.encode()
+
+
+def _source(name: str) -> str:
+    return (files("tiplan.viewer") / "web" / name).read_text(encoding="utf-8")
+
+
+def _keys(keys: list[Key]) -> list[dict[str, Any]]:
+    return [{"icon": element(key.icon), "meaning": key.meaning} for key in keys]
+
+
+def _numbering() -> tuple[dict[Any, int], Callable[[Any], int]]:
+    numbers: dict[Any, int] = {}
+    return numbers, lambda value: numbers.setdefault(value, len(numbers))
+
+
+def _packed(table: Ints | NDArray[Any]) -> dict[str, Any]:
+    """Each row as its difference from the one before, which deflates well."""
+    differences = np.diff(table.astype("<i4"), axis=0, prepend=np.int32(0)).astype("<i4")
+    deflated = zlib.compress(differences.tobytes())
+    return {"columns": table.shape[1], "deflated": b64encode(deflated).decode()}
