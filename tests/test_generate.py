@@ -1,7 +1,6 @@
 import networkx
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tiplan.formats import read_instance
 from tiplan.model.generate import generate

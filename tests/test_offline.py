@@ -5,8 +5,7 @@ from pathlib import Path
 import networkx
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 
 from tiplan.formats import read_instance, read_plan
 from tiplan.model.generate import generate

@@ -2,8 +2,7 @@ from itertools import combinations, pairwise
 
 import networkx
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan

@@ -25,7 +25,7 @@ def read_map(source: Source) -> Graph:
         raise source.error(f"this is {kind.value}, but a MovingAI map is needed here")
     lines = source.lines(comments=False)  # A row that begins with # must not vanish.
     height, width, last = _read_size(source, lines)
-    require_within("cells", height * width, MAX_NODES, source.path, last)
+    require_within("cells (height × width)", height * width, MAX_NODES, source.path, last)
     rows: list[str] = []
     for last, line in lines:
         if len(rows) == height:
