@@ -1,14 +1,9 @@
 """Okabe and Ito's colours, which colour-blind readers can tell apart, and a few greys."""
 
-INK, MUTED, EDGE, FLOOR, WALL, PAPER = (
-    "#1b1f24",
-    "#57606a",
-    "#c9cfd6",
-    "#eef0f3",
-    "#8c959f",
-    "#ffffff",
-)
+INK, MUTED, PAPER = "#1b1f24", "#57606a", "#ffffff"
+EDGE, FLOOR, WALL = "#c9cfd6", "#eef0f3", "#8c959f"
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+PALE_GREEN = "#8fd1bf"
 ALARM, ALARM_INK = "#fbd9c6", "#a03f00"
 
 AGENTS = (BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", VERMILION, "#c9b900")

@@ -77,13 +77,14 @@ class _Painter:
         pen.set_foreground(shape.stroke or "none")
         pen.set_linewidth(scale * shape.width)
         pen.set_capstyle("round")
+        pen.set_snap(False)
         if isinstance(shape, Lines) and shape.dashed:
             pen.set_dashes(0, [scale * length for length in shape.dashes])
         self.renderer.draw_path(pen, path, transform, to_rgba(shape.fill or "none"))
 
     def _write(self, label: Label, place: complex, scale: float) -> None:
         weight = "bold" if label.bold else "normal"
-        font = FontProperties(["DejaVu Sans"], weight=weight, size=scale * label.size)
+        font = FontProperties(family="DejaVu Sans", weight=weight, size=scale * label.size)
         text = label.text.encode(errors="replace").decode()
         width = self.renderer.get_text_width_height_descent(text, font, False)[0]
         pen = self.renderer.new_gc()

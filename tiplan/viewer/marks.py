@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from tiplan.viewer import colours
-from tiplan.viewer.colours import ALARM, ALARM_INK, BLUE, INK, MUTED, PAPER
+from tiplan.viewer.colours import ALARM, ALARM_INK, BLUE, INK, PAPER
 from tiplan.viewer.film import Key
 from tiplan.viewer.shapes import (
     LETTER_WIDTH,
@@ -65,8 +65,9 @@ def link(start: complex, end: complex, field: str, rank: int) -> Group:
     bulge = way * 1j * (16 + 16 * rank)
     shares = [k / 16 for k in range(17)]
     points = [first + (last - first) * s + bulge * 4 * s * (1 - s) for s in shares]
-    beside = points[8] + way * 1j * (11 + abs(way.imag) * len(field) * 3)
-    return Group("link", (*arrow(points, INK, 1.4), Label(beside, field, 12, INK)))
+    half = len(field) * 12 * LETTER_WIDTH / 2 - 5
+    tag = line(points[8] - half, points[8] + half, PAPER, 16), Label(points[8], field, 12, INK)
+    return Group("link", (*arrow(points, INK, 1.4), *tag))
 
 
 def cycle(places: Sequence[complex]) -> Group:
@@ -116,7 +117,7 @@ def culprit_key(violated: str) -> Key:
 
 
 def link_key(fields: Sequence[str], *, inherits: bool) -> Key:
-    meaning = f"to its {' or '.join(fields)}" + ", from which it inherited its priority" * inherits
+    meaning = f"to its {' or '.join(fields)}" + ", whose priority it inherited" * inherits
     return Key(Group("link", arrow((-22, 22), INK, 1.4)), meaning)
 
 

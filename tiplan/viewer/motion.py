@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,8 @@ class Motion:
     def of_plan(cls, plan: Plan, instance: Instance) -> "Motion":
         conflicts = validate(instance, plan, unfinished=True).conflicts
         remark = f"The plan is invalid, first at {conflicts[0]}." if conflicts else ""
-        return cls(instance, "A plan", remark, plan.positions, np.array([instance.goals], np.int32))
+        title = f"The plan {Path(plan.source).name}" if plan.source else "A plan"
+        return cls(instance, title, remark, plan.positions, np.array([instance.goals], np.int32))
 
     @property
     def last(self) -> int:

@@ -53,6 +53,8 @@ class MotionFilm:
         styles = np.where(here != there, 0, np.where(here != goals, 1, 2))
         shapes: list[Shape] = []
         if len(here) <= MOST_AGENTS_WITH_GOALS:
+            leads = zip(places.tolist(), self.places[goals].tolist(), strict=True)
+            shapes.append(Lines(tuple(leads), colours.PALE_GREEN, 3))
             shapes += [self._goal(agent, place) for agent, place in enumerate(self.places[goals])]
         return shapes + [self._agent(k, place, styles[k]) for k, place in enumerate(places)]
 
@@ -62,7 +64,12 @@ class MotionFilm:
     def agent_keys(self) -> list[Key]:
         keys = [Key(Group("key", (Disc(0, 8, *style, 2),)), name) for name, style in STYLES.items()]
         if self.motion.instance.agent_count <= MOST_AGENTS_WITH_GOALS:
-            keys.append(Key(Group("key", (Lines((square(0, 18),), GREEN, 2, "none"),)), "a goal"))
+            keys.append(
+                Key(
+                    Group("key", (Lines((square(0, 18),), GREEN, 2, "none"),)),
+                    "a goal, joined to its agent",
+                )
+            )
         return keys
 
     def heat_key(self) -> Key:

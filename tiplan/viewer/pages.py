@@ -6,7 +6,7 @@ Users' text reaches a page only inside that JSON, and the scripts set it only as
 import json
 import zlib
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Iterable
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -14,41 +14,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.model.graph import Ints
 from tiplan.model.narration import diagnosis, show
 from tiplan.viewer import colours, marks
 from tiplan.viewer.film import Key
 from tiplan.viewer.motion_film import MOST_AGENTS_WITH_GOALS, STYLES, MotionFilm
+from tiplan.viewer.shapes import Disc, Group
 from tiplan.viewer.svg import element
 from tiplan.viewer.trace_film import TraceFilm
 
 _FIRST_COLUMNS = ("mode", "tail", "head")
 _HIDDEN_COLUMNS = ("arrivals", "fault")
+_DOT_KEY = Key(Group("key", (Disc(0, 4, colours.BLUE),)), "an agent")
+
+
+class _Numbering(dict[Any, int]):
+    """An activation changes little, so frames share what they show and refer to it by number."""
+
+    def of(self, values: Iterable[Any]) -> list[int]:
+        return [self.setdefault(value, len(self)) for value in values]
 
 
 def trace_page(film: TraceFilm, step: int) -> bytes:
     trace, steps = film.trace, range(film.last + 1)
-    fields = list(dict.fromkeys([*_FIRST_COLUMNS, *trace.kinds]))
-    fields = [field for field in fields if field not in _HIDDEN_COLUMNS]
-    # An activation changes little, so steps share their marks and rows.
-    mark_numbers, number_mark = _numbering()
-    row_numbers, number_row = _numbering()
-    frames = [
-        {
-            "position": film.position(k),
-            "sentence": film.sentence(k),
-            "underlay": list(map(number_mark, film.underlay(k))),
-            "figures": list(map(number_mark, film.figures(k))),
-            "members": [list(map(number_mark, film.members(k, a))) for a in range(len(film.names))],
-            "rows": [
-                number_row(tuple(show(trace, field, me[field]) for field in fields))
-                for me in trace.states[k]
-            ],
-        }
-        for k in steps
-    ]
     sets = [
-        Key(marks.member(0, field, rank), f"in the set “{field}” of the selected agent")
+        Key(marks.member(0, field, rank), f"in “{field}” of the selected agent")
         for rank, field in enumerate(film.fields("nodes"))
     ]
     agents = [
@@ -60,15 +49,31 @@ def trace_page(film: TraceFilm, step: int) -> bytes:
         "size": [film.size.real, film.size.imag],
         "legend": _keys(film.legend(steps) + sets),
         "backdrop": list(map(element, film.backdrop())),
-        "marks": list(map(element, mark_numbers)),
-        "rows": list(row_numbers),
-        "frames": frames,
-        "fields": fields,
         "agents": agents,
         "selected": next(iter(trace.culprits), 0),
         "loop": trace.loop,
     }
-    return _page("trace", film, step, data)
+    return _page("trace", film, step, data | _frames(film))
+
+
+def _frames(film: TraceFilm) -> dict[str, Any]:
+    trace, drawn, agent_states = film.trace, _Numbering(), _Numbering()
+    fields = [f for f in dict.fromkeys([*_FIRST_COLUMNS, *trace.kinds]) if f not in _HIDDEN_COLUMNS]
+    frames = [
+        {
+            "position": film.position(step),
+            "sentence": film.sentence(step),
+            "underlay": drawn.of(film.underlay(step)),
+            "figures": drawn.of(film.figures(step)),
+            "rows": agent_states.of(tuple(me.items()) for me in state),
+        }
+        for step, state in enumerate(trace.states)
+    ]
+    rows = [
+        {"cells": [show(trace, f, me[f]) for f in fields], "members": drawn.of(film.members(me))}
+        for me in map(dict, agent_states)
+    ]
+    return {"fields": fields, "frames": frames, "rows": rows, "marks": list(map(element, drawn))}
 
 
 def motion_page(film: MotionFilm, step: int) -> bytes:
@@ -77,7 +82,7 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
         "summary": motion.summary,
         "size": [film.extent.real, film.extent.imag],
         "legend": _keys(film.agent_keys()),
-        "heatLegend": _keys([film.heat_key()]),
+        "heatLegend": _keys([film.heat_key(), _DOT_KEY]),
         "showHeat": film.heat,
         "showGoals": motion.instance.agent_count <= MOST_AGENTS_WITH_GOALS,
         "agents": motion.instance.names,
@@ -91,6 +96,7 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
             "floor": colours.FLOOR,
             "edge": colours.EDGE,
             "goal": colours.GREEN,
+            "lead": colours.PALE_GREEN,
             "ink": colours.INK,
             "heat": colours.HEAT,
         },
@@ -128,12 +134,7 @@ def _keys(keys: list[Key]) -> list[dict[str, Any]]:
     return [{"icon": element(key.icon), "meaning": key.meaning} for key in keys]
 
 
-def _numbering() -> tuple[dict[Any, int], Callable[[Any], int]]:
-    numbers: dict[Any, int] = {}
-    return numbers, lambda value: numbers.setdefault(value, len(numbers))
-
-
-def _packed(table: Ints | NDArray[Any]) -> dict[str, Any]:
+def _packed(table: NDArray[Any]) -> dict[str, Any]:
     """Each row as its difference from the one before, which deflates well."""
     differences = np.diff(table.astype("<i4"), axis=0, prepend=np.int32(0)).astype("<i4")
     deflated = zlib.compress(differences.tobytes())

@@ -14,7 +14,7 @@ from tiplan.viewer.film import Key
 from tiplan.viewer.layout import Floats, layout
 from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape, shortened
 
-_SPACING = 220
+_SPACING, _SPACING_WITH_PRIORITIES = 160, 205
 _BORDER = 185 + 112j
 _MOST_NODES_UNCROPPED = 64
 
@@ -26,7 +26,9 @@ class TraceFilm:
         self.last = len(trace.steps)
         places = layout(self.graph)
         nodes = _nodes_in_sight(trace, places)
-        places = _SPACING * (places - places[nodes].min(axis=0))
+        self.held = [field for field in self.fields("priority") if field != "own_priority"]
+        spacing = _SPACING_WITH_PRIORITIES if self.held else _SPACING
+        places = spacing * (places - places[nodes].min(axis=0))
         self.places = {node: complex(*places[node]) + _BORDER for node in nodes}
         self.size = complex(*places[nodes].max(axis=0)) + 2 * _BORDER
         self.open_side = {node: self._open_side(node) for node in nodes}
@@ -68,12 +70,12 @@ class TraceFilm:
             groups += [marks.culprit(tails[agent] + 22 - 22j) for agent in trace.culprits]
         return groups
 
-    def members(self, step: int, agent: int) -> list[Group]:
+    def members(self, me: AgentState) -> list[Group]:
         """Badges on the nodes in the agent's sets."""
         return [
             marks.member(self.places[node] + _badge_offset(rank), field, rank)
             for rank, field in enumerate(self.fields("nodes"))
-            for node in sorted(self.trace.states[step][agent][field])
+            for node in sorted(me[field])
             if node in self.places
         ]
 
@@ -82,7 +84,7 @@ class TraceFilm:
         for step in steps:
             drawn |= {group.role for group in self.underlay(step) + self.figures(step)}
         links = self.fields("agent")
-        inherits = links == ["parent"] and "priority" in self.fields("priority")
+        inherits = links == ["parent"] and "priority" in self.held
         keys = [
             *marks.KEYS,
             marks.culprit_key(self.trace.violates),
@@ -124,14 +126,13 @@ class TraceFilm:
 
     def _priorities(self, me: AgentState) -> list[Group]:
         """Nothing for a planner that keeps no priority of its own making."""
-        held = [field for field in self.fields("priority") if field != "own_priority"]
-        if not held:
+        if not self.held:
             return []
         own = show(self.trace, "own_priority", me["own_priority"])
         notes = [
             self._note(me["tail"], 1, f"own priority {shortened(own, 20)}")._replace(colour=MUTED)
         ]
-        for field in held:
+        for field in self.held:
             if me[field] != me["own_priority"]:
                 word = "inherited" if field == "priority" else field
                 text = f"{word} {shortened(show(self.trace, field, me[field]), 20)}"
@@ -151,6 +152,8 @@ class TraceFilm:
 
     def _open_side(self, node: int) -> complex:
         """The direction in which the node's edges leave most room; of equals, the most downward."""
+        if self.graph.grid is not None:
+            return 1 + 1j  # The same everywhere, or neighbours' texts would meet.
         others = [
             self.places[other] for other in self.graph.neighbours(node) if other in self.places
         ]

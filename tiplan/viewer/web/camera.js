@@ -25,7 +25,10 @@ class Camera {
   fit() {
     const [width, height] = this.size;
     const { clientWidth, clientHeight } = this.stage;
-    this.scale = Math.min(this.largest, 0.97 * Math.min(clientWidth / width, clientHeight / height));
+    this.scale = Math.min(
+      this.largest,
+      0.97 * Math.min(clientWidth / width, clientHeight / height),
+    );
     this.smallest = this.scale / 2;
     this.left = (clientWidth - width * this.scale) / 2;
     this.top = (clientHeight - height * this.scale) / 2;

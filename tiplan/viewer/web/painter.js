@@ -14,7 +14,7 @@ class Painter {
     this.clear();
     if (data.nodes) this.roadmap(heat);
     else this.grid(heat);
-    if (goals) for (const agent of agents) this.goal(agent, data.colours.goal);
+    if (goals) this.goals(agents);
     if (selected) this.route(selected, route);
     if (heat) this.dots(agents);
     else this.agents(agents);
@@ -25,7 +25,8 @@ class Painter {
     const { canvas, pen, camera } = this;
     const width = Math.round(canvas.clientWidth * devicePixelRatio);
     const height = Math.round(canvas.clientHeight * devicePixelRatio);
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     pen.resetTransform();
     pen.clearRect(0, 0, width, height);
     pen.scale(devicePixelRatio, devicePixelRatio);
@@ -44,8 +45,16 @@ class Painter {
     if (this.camera.scale < PIXELS_FOR_NAMES) return;
     const [width, height] = data.size;
     const lines = [];
-    for (let x = 0; x <= width; x++) lines.push([[x, 0], [x, height]]);
-    for (let y = 0; y <= height; y++) lines.push([[0, y], [width, y]]);
+    for (let x = 0; x <= width; x++)
+      lines.push([
+        [x, 0],
+        [x, height],
+      ]);
+    for (let y = 0; y <= height; y++)
+      lines.push([
+        [0, y],
+        [width, y],
+      ]);
     this.lines(lines, data.colours.edge, 1 / this.camera.scale);
   }
 
@@ -72,8 +81,14 @@ class Painter {
       const [x, y] = run.place(node);
       const radius = heat && run.waits.at(node, 0) ? 0.5 : 0.14;
       this.disc(x, y, radius, this.nodeColour(node, heat), data.colours.wall, 0.02);
-      this.label(name, x + 0.5, y + 0.62, data.colours.ink, 0.2);
+      this.label(name, x + 0.24, y + 0.6, data.colours.ink, 0.2);
     });
+  }
+
+  goals(agents) {
+    const leads = agents.map(({ x, y, goal }) => [[x, y], this.run.place(goal)]);
+    this.lines(leads, data.colours.lead, 1.5 / this.camera.scale);
+    for (const agent of agents) this.goal(agent, data.colours.goal);
   }
 
   goal({ name, goal }, colour) {
@@ -148,6 +163,8 @@ class Painter {
   inSight(x, y) {
     const { left, top, scale } = this.camera;
     const within = (pixel, extent) => pixel > -scale && pixel < extent / devicePixelRatio + scale;
-    return within(left + x * scale, this.canvas.width) && within(top + y * scale, this.canvas.height);
+    return (
+      within(left + x * scale, this.canvas.width) && within(top + y * scale, this.canvas.height)
+    );
   }
 }

@@ -12,7 +12,7 @@ function draw(layer, marks) {
 function select(agent) {
   selected = agent;
   byId("selection").textContent = `Selected: ${data.agents[agent].name}`;
-  draw("members", data.frames[step].members[agent]);
+  draw("members", data.rows[data.frames[step].rows[agent]].members);
   rows.forEach((row, other) => row.classList.toggle("selected", other === agent));
 }
 
@@ -24,7 +24,7 @@ function agentRow({ name, goal, colour }, agent) {
 }
 
 function fillRow(row, agent) {
-  const valuesAt = (index) => data.rows[data.frames[index].rows[agent]];
+  const valuesAt = (index) => data.rows[data.frames[index].rows[agent]].cells;
   const before = valuesAt(Math.max(step - 1, 0));
   valuesAt(step).forEach((value, field) => {
     const cell = row.cells[field + 2];
@@ -68,7 +68,8 @@ function show(time) {
 
 function selectAt(x, y) {
   const discs = [...byId("figures").querySelectorAll(".agent > circle")];
-  const isHit = ({ cx, cy }) => Math.hypot(cx.baseVal.value - x, cy.baseVal.value - y) < CLICK_RADIUS;
+  const isHit = ({ cx, cy }) =>
+    Math.hypot(cx.baseVal.value - x, cy.baseVal.value - y) < CLICK_RADIUS;
   if (discs.some(isHit)) select(discs.findIndex(isHit));
 }
 
