@@ -28,8 +28,6 @@ def compile_kernel(
             lowered = lower(function, arguments, result)
         except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
             raise _explained(error) from error
-        except RecursionError as error:
-            raise CompileError("a function calls itself; use a loop", None, None) from error
         module = lowered.library.link()
         _keep_only(module, lowered.fndesc.llvm_func_name, name)
         builder = binding.create_pass_builder(machine, binding.PipelineTuningOptions(3))
@@ -67,6 +65,10 @@ def _explained(error: Exception) -> CompileError:
     lines = [line.strip() for line in text.splitlines()]
     lines = [line for line in lines if line and not line.startswith("Failed in")]
     cause = lines[0] + (f" {lines[1].lstrip('> ')}" if lines[0].endswith(":") else "")
+    if "re-entrant" in text:
+        cause = "a function calls itself; use a loop"
+    if "yield in a closure" in text:
+        cause = "generator expressions do not compile; use a for loop"
     if "NRT" in text:
         cause = "compiled code cannot make lists, sets, arrays or strings; declare a field instead"
     places = re.findall(

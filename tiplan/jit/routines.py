@@ -31,6 +31,13 @@ class Unoptimised(codegen.JITCodeLibrary):
         super().__init__(cpu_target.target_context.codegen(), "tiplan")
         self.modules: list[Any] = []
 
+    def add_ir_module(self, module: Any) -> None:
+        """numba promises LLVM that sums never overflow, but hashes and generators rely on it."""
+        for block in (block for function in module.functions for block in function.blocks):
+            for instruction in block.instructions:
+                instruction.flags = [flag for flag in instruction.flags if flag != "nsw"]
+        super().add_ir_module(module)
+
     def add_llvm_module(self, module: Any) -> None:
         self.modules.append(module)
 
