@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tiplan import read_instance
 from tiplan.cli import main
 
 settings.register_profile(
@@ -38,3 +39,9 @@ def cli(capsys):
         return SimpleNamespace(status=stop.value.code, out=out, err=err, json=parsed)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Read one of the project's example instances by name."""
+    return lambda name: read_instance(Path(__file__).parent.parent / "examples" / f"{name}.yaml")

@@ -73,7 +73,7 @@ def command(
 def _summary(result: CheckResult) -> list[str]:
     extent = "the search is complete" if result.complete else f"incomplete, to depth {result.depth}"
     lines = [f"{result.states:,} states in {result.seconds:.2f} s; {extent}."]
-    if result.unmet_premises and {"reachability", "dominant-progress"} & set(result.properties):
+    if result.unmet_premises:
         lines.append(
             f"The paper's Theorem 2 does not apply: {' and '.join(result.unmet_premises)}."
         )

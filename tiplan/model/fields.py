@@ -40,7 +40,7 @@ class Integer(Field):
             return agent._get(column) + initial
 
         def write(agent: Any, value: int) -> None:
-            if not low <= value <= high:
+            if not low <= int(value) <= high:
                 raise OverflowError(overflow)
             agent._set(column, int(value) - initial)
 

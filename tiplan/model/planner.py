@@ -59,8 +59,22 @@ class Planner(Agent):
 
     def cost(self, node: int) -> int:
         """How much further from the goal than the tail a nearby node is: -1, 0 or 1."""
-        world = self._owner
-        return world.distances.detour(world.table_begin[self._index], self.tail, node)
+        if self._owner.slot_of(self.tail, node) < 0:
+            raise ValueError("cost and nearest take nearby nodes; for others use distance_to_goal")
+        return self._detour(self.tail, node)
+
+    def distance_to_goal(self, node: int) -> int:
+        """Found by walking there, so it is not local. -1 if no path leads there."""
+        steps = 0
+        while node != self.goal:
+            here = node
+            for neighbour in self.neighbours(here):
+                if self._detour(here, neighbour) < 0:
+                    node = neighbour
+            if node == here:
+                return -1
+            steps += 1
+        return steps
 
     def nearest(self, nodes: Iterable[int]) -> int:
         """The node of least `cost` among these nearby ones. Ties are open."""
@@ -72,6 +86,10 @@ class Planner(Agent):
                 score += world.near_begin[node + 1] - world.near_begin[node]
             contest.enter(node, score)
         return contest.winner()
+
+    def _detour(self, node: int, neighbour: int) -> int:
+        world = self._owner
+        return world.distances.detour(world.table_begin[self._index], node, neighbour)
 
     @classmethod
     def _digest(cls, instance: Instance, plan: Plan | None) -> Ints:

@@ -13,6 +13,16 @@ from tiplan.planners.repaired import CausalPIBTRepaired
 from tiplan.support.errors import InputError, require_choice
 from tiplan.support.plugins import is_reference, load_reference
 
+__all__ = [
+    "PLANNERS",
+    "CausalPIBT",
+    "CausalPIBTRepaired",
+    "Greedy",
+    "PlannerArg",
+    "make_system",
+    "resolve_planner",
+]
+
 PLANNERS = {rule._name: rule for rule in (Greedy, CausalPIBT, CausalPIBTRepaired, FSP, MCP)}
 
 PlannerArg = str | type[Planner]

@@ -1,6 +1,7 @@
 """Everything but the seed that decides a run."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from tiplan.simulator.schedulers import SCHEDULERS
 from tiplan.support.errors import InputError, require_at_least, require_choice
 
 TERMINATIONS = ("strong", "weak")
+LIFELONG_TIMESTEPS = 1000
 
 
 class Stall(NamedTuple):
@@ -35,7 +37,7 @@ class Settings:
     lifelong: bool
     timesteps: int | None
     max_activations: int | None
-    record: bool
+    record: bool = False
 
     def validate(self, instance: Instance) -> None:
         require_choice("scheduler", self.scheduler, SCHEDULERS)
@@ -73,3 +75,35 @@ class Settings:
     def delays_for(self, agents: int, generator: np.random.Generator) -> np.ndarray:
         drawn = generator.uniform(0, self.max_delay, agents)
         return drawn if self.delays is None else np.array(self.delays)
+
+
+def settings_for(
+    instance: Instance,
+    *,
+    scheduler: str | None,
+    termination: str,
+    max_delay: float | None,
+    delays: Sequence[float] | None = None,
+    stalls: Iterable[Stall],
+    lifelong: bool,
+    timesteps: int | None,
+    max_activations: int | None,
+) -> Settings:
+    """Checked settings. What is None comes from the instance's file, or else is the default."""
+    filed = instance.defaults
+    if lifelong and timesteps is None:
+        timesteps = LIFELONG_TIMESTEPS
+    if max_activations is None and timesteps is None:
+        max_activations = filed.max_activations
+    settings = Settings(
+        scheduler=(filed.scheduler or "mapf-dp") if scheduler is None else scheduler,
+        termination=termination,
+        max_delay=(filed.max_delay or 0) if max_delay is None else max_delay,
+        delays=None if delays is None else tuple(delays),
+        stalls=tuple(Stall(*stall) for stall in stalls),
+        lifelong=lifelong,
+        timesteps=timesteps,
+        max_activations=max_activations,
+    )
+    settings.validate(instance)
+    return settings

@@ -14,16 +14,15 @@ from tiplan.model.plan import Plan
 from tiplan.model.system import System
 from tiplan.planners import PlannerArg, make_system
 from tiplan.simulator.run import Run, Runner
-from tiplan.simulator.settings import Settings, Stall
+from tiplan.simulator.settings import Settings, Stall, settings_for
 from tiplan.support.cores import cores
 from tiplan.support.errors import InputError, require_at_least
+from tiplan.support.notebook import Displayed
 from tiplan.support.progress import report
-
-LIFELONG_TIMESTEPS = 1000
 
 
 @dataclass(frozen=True)
-class SimulationResult:
+class SimulationResult(Displayed):
     runs: tuple[Run, ...]
     seconds: float
     """Without start-up and compilation, but with distance tables."""
@@ -76,30 +75,28 @@ def simulate(
     require_at_least("--runs", runs, 1)
     require_at_least("--seed", seed, 0)
     require_at_least("--distance-memory", distance_memory, 0.001)
-    began, threads, filed = work_clock(), min(cores(jobs), runs), instance.defaults
+    began, threads = work_clock(), min(cores(jobs), runs)
     if lifelong and (plan is not None or priority != "counting"):
         raise InputError("a lifelong run takes no plan, and needs the priority scheme counting")
-    timesteps = LIFELONG_TIMESTEPS if lifelong and timesteps is None else timesteps
-    settings = Settings(
-        scheduler=scheduler or filed.scheduler or "mapf-dp",
+    settings = settings_for(
+        instance,
+        scheduler=scheduler,
         termination=termination,
-        max_delay=(filed.max_delay or 0) if max_delay is None else max_delay,
-        delays=None if delays is None else tuple(delays),
-        stalls=tuple(Stall(*stall) for stall in stalls),
+        max_delay=max_delay,
+        delays=delays,
+        stalls=stalls,
         lifelong=lifelong,
         timesteps=timesteps,
-        max_activations=filed.max_activations
-        if max_activations is timesteps is None
-        else max_activations,
-        record=record,
+        max_activations=max_activations,
     )
-    settings.validate(instance)
     budget = DEFAULT_BUDGET if distance_memory is None else int(min(distance_memory * 2**20, 2**62))
     system = make_system(
         instance, planner, priority, plan, budget // threads if lifelong else budget
     )
-    first = (filed.seed or 0) if seed is None else seed
-    results = _run_all(system, settings, range(first, first + runs), threads)
+    first = (instance.defaults.seed or 0) if seed is None else seed
+    results = _run_all(
+        system, replace(settings, record=record), range(first, first + runs), threads
+    )
     return SimulationResult(results, work_clock() - began)
 
 

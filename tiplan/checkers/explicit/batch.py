@@ -26,6 +26,7 @@ class Batch(Struct):
     store: Store
     agent_states: AgentStates
 
+    state: int
     loaded: I64
     """The number of the row that each agent has in the world, or -1."""
 
@@ -48,7 +49,7 @@ class Batch(Struct):
 
     def load(self, state: int) -> None:
         """Neighbours in the queue differ in an agent or two, so only those are replaced."""
-        stale = 0
+        self.state, stale = state, 0
         for agent in range(self.world.agent_count):
             number = self.agent_states.number_in(self.store.keys, state * self.store.words, agent)
             stale |= int(number != self.loaded[agent]) << agent

@@ -21,6 +21,7 @@ from tiplan.support.errors import require_at_least
 from tiplan.support.notebook import Displayed
 
 DEFAULT_MAX_ARRIVALS = 2
+_UNDER_PREMISES = {"reachability", "dominant-progress"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class CheckResult(Displayed):
     seconds: float
     """Without start-up and compilation."""
     unmet_premises: tuple[str, ...]
-    """What the paper's Theorem 2 and Lemma 3 assume and this instance does not give."""
+    """If Theorem 2 or Lemma 3 was checked: what it assumes and this instance does not give."""
     coverage: dict[Branch, bool] | None = None
     """Whether each branch of the rule was taken, if that was asked for."""
 
@@ -79,7 +80,7 @@ def check(
         complete=gap_in(search) is None,
         depth=max(0, ledger.depth - (store.expanded < ledger.level_end[ledger.depth])),
         seconds=seconds,
-        unmet_premises=unmet_premises(instance),
+        unmet_premises=_unmet_premises(instance) if _UNDER_PREMISES & set(findings) else (),
         coverage=dict(sorted(zip(branches, map(bool, system.coverage), strict=True)))
         if coverage
         else None,
@@ -98,7 +99,7 @@ def gap_in(search: Search) -> str | None:
     return None
 
 
-def unmet_premises(instance: Instance) -> tuple[str, ...]:
+def _unmet_premises(instance: Instance) -> tuple[str, ...]:
     graph, unmet = instance.graph, []
     if not graph.is_biconnected:
         unmet.append("the graph is not biconnected")

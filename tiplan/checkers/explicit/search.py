@@ -10,12 +10,12 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from tiplan.checkers.explicit import batch as expanding
-from tiplan.checkers.explicit import commit as committing
+from tiplan.checkers.explicit import batch as expanding, commit as committing
 from tiplan.checkers.explicit.batch import DONE, Batch, expand
 from tiplan.checkers.explicit.commit import commit
 from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.space import Space
+from tiplan.model.execution import Execution
 from tiplan.model.planner import activation_of, question_of
 from tiplan.model.system import System
 from tiplan.properties.kinds import Predicate, Property
@@ -95,9 +95,19 @@ class Search:
                 self.limits.require(2 * batch.keys.nbytes * len(self.batches))
                 _size_batch(batch, 2 * len(batch.hashes))
         except Exception:
+            if batch.world.in_user_code:
+                self._fail_in_python(batch.state)
             with self.system.blaming_user_code(batch.world):
                 raise
         return outcome
+
+    def _fail_in_python(self, state: int) -> None:
+        """Meet the same error again where a traceback shows the user's line."""
+        execution = Execution(self.system)
+        execution.restore(self.space.rows_of(state))
+        for predicate in [*(prop.holds for prop in self.invariants), *self.questions]:
+            execution.failing(predicate)
+        execution.successors()
 
     def _handle(self, predicate: Predicate, prop: Property) -> int:
         entry = question_of(self.system.planner, predicate)

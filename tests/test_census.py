@@ -1,0 +1,131 @@
+"""The census, and the runner that it shares with the experiments."""
+
+import shutil
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from known_answers import EXAMPLES, ROOT, verdicts
+
+import tiplan
+from tiplan import InputError, census
+
+
+def totals(result):
+    return result.instances, result.states, result.violations, result.unknown
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return census(nodes=5, agents=2, properties=["reachability", "deadlock-freedom"], jobs=1)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "agents", "instances", "states"),
+    [(3, 2, 6, 46), (4, 2, 64, 2484), (4, 3, 240, 66549), (5, 2, 880, 56199)],
+)
+def test_known_totals(nodes, agents, instances, states):
+    result = census(nodes=nodes, agents=agents, jobs=1)
+    assert (result.instances, result.states) == (instances, states)
+    assert set(verdicts(result).values()) == {"holds"}
+
+
+def test_other_families():
+    # One agent: the ordered pairs of nodes up to symmetry, on a path and a triangle, and a square.
+    assert census(nodes=3, agents=1, connected=True, jobs=1).instances == 5 + 2
+    assert census(grid=(2, 2), agents=1, jobs=1).instances == 3
+    lines = census(nodes=3, agents=2, connected=True, jobs=1)
+    assert lines.violations["reachability"] > 0
+    assert len(lines.properties["reachability"].trace.instance.graph.edges) == 2
+
+
+def test_a_limit_is_never_a_pass():
+    result = census(nodes=4, agents=2, max_states=20, jobs=1)
+    assert set(verdicts(result).values()) == {"unknown"} and 0 < result.unknown["forest"] < 64
+
+
+def test_killed_and_resumed(plain, tmp_path, cli):
+    options = ["census", "--nodes", "5", "--agents", "2", "--out", str(tmp_path)]
+    options += ["--property", "reachability", "--property", "deadlock-freedom"]
+    journal = tmp_path / "census.jsonl"
+    with subprocess.Popen([sys.executable, "-m", "tiplan", *options, "--jobs", "2"]) as process:
+        while process.poll() is None and not (
+            journal.exists() and journal.read_text().count("\n") > 1
+        ):
+            time.sleep(0.005)
+        process.kill()
+    before = journal.read_text()
+    with journal.open("a") as torn:
+        torn.write('{"task": "0 [0, ')
+    resumed = cli(*options, "--json").json
+    assert (resumed["instances"], resumed["states"], resumed["violations"]) == totals(plain)[:3]
+    assert journal.read_text().startswith(before) and journal.read_text() != before
+    refused = cli(*options, "--planner", "greedy")
+    assert refused.status == 2 and "planner = causal-pibt, not greedy" in refused.err
+
+
+def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):
+    journal = shutil.copy(ROOT / "tests" / "stored" / "census.jsonl", tmp_path)
+    messages = []
+    with tiplan.on_progress(messages.append):
+        result = census(nodes=3, agents=2, checkpoint=journal, jobs=1)
+    assert (result.instances, result.states) == (6, 46)
+    assert [message for message in messages if "tasks" in message] == ["3 of 3 tasks done"]
+
+
+def test_a_checkpoint_refuses_changed_code_and_other_files(tmp_path):
+    rule, journal = tmp_path / "rule.py", tmp_path / "journal"
+    rule.write_text((EXAMPLES / "give_way.py").read_text())
+    options = {"nodes": 3, "agents": 2, "planner": f"{rule}:KeepAway", "checkpoint": journal}
+    first = census(**options, jobs=2)
+    rule.write_text("# Only a comment.\n" + rule.read_text())
+    assert totals(census(**options)) == totals(first)
+    rule.write_text(rule.read_text().replace("strongest > self", "strongest >= self"))
+    with pytest.raises(InputError, match="your code"):
+        census(**options)
+    journal.write_text("my notes\n")
+    with pytest.raises(InputError, match="not a tiplan checkpoint"):
+        census(**options)
+    assert journal.read_text() == "my notes\n"
+
+
+def test_on_dask_with_a_worker_killed(plain):
+    import psutil
+    from distributed import Client, LocalCluster
+
+    cluster = LocalCluster(
+        host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address=None
+    )
+    with cluster, Client(cluster, set_as_default=False) as client:
+        victim = psutil.Process(next(iter(cluster.workers.values())).pid)
+        killed = threading.Event()
+
+        def kill_one(message):
+            if message.startswith("20 of") and client.processing():
+                victim.kill()
+                killed.set()
+
+        with tiplan.on_progress(kill_one):
+            result = census(
+                nodes=5, agents=2, properties=plain.properties, scheduler=cluster.scheduler_address
+            )
+    assert killed.is_set() and totals(result) == totals(plain)
+    assert result.properties == plain.properties
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--agents 2", "either --nodes"),
+        ("--agents 2 --nodes 9", "from 2 to 7"),
+        ("--agents 0 --nodes 4", "from 1 to"),
+        ("--agents 5 --nodes 4", "from 1 to"),
+        ("--agents 2 --grid 3by2", "such as 3x2"),
+        ("--agents 2 --nodes 4 --planner fsp", "use `tiplan check`"),
+    ],
+)
+def test_bad_options(cli, options, message):
+    refused = cli("census", *options.split())
+    assert refused.status == 2 and message in refused.err

@@ -1,0 +1,201 @@
+"""Users' planners and properties, and the compiled copies of them."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from known_answers import EXAMPLES, verdicts
+
+import tiplan
+
+SWAP = EXAMPLES / "square-swap.yaml"
+TUTORIAL = EXAMPLES / "give_way.py"
+
+
+def run_tiplan(*arguments, **environment):
+    command = [sys.executable, "-m", "tiplan", *map(str, arguments), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    return json.loads(done.stdout), done.stderr
+
+
+def test_the_tutorial_finds_and_fixes_a_fault():
+    output = subprocess.run(
+        [sys.executable, TUTORIAL], capture_output=True, text=True, check=True
+    ).stdout
+    flawed, fixed = output.splitlines()
+    assert "'reachability': 'violated'" in flawed and "violated" not in fixed
+    assert len(TUTORIAL.read_text().splitlines()) < 60
+
+
+def test_a_planner_works_with_every_command(cli, tmp_path):
+    own = ["--planner", f"{TUTORIAL}:GiveWay"]
+    trace = cli("check", SWAP, *own, "--out", tmp_path, "--json").json["properties"][
+        "reachability"
+    ]["trace"]
+    assert cli("replay", trace, *own).status == 0
+    assert "add --planner" in cli("replay", trace).err
+    assert cli("census", "--nodes", 4, "--agents", 2, *own, "--json").json["violations"][
+        "reachability"
+    ]
+    assert cli("fuzz", SWAP, *own).status == 1
+    assert (
+        cli("simulate", SWAP, "--planner", f"{TUTORIAL}:KeepAway", "--termination", "weak").status
+        == 0
+    )
+
+
+class Wanderer(tiplan.Planner):
+    moves = tiplan.Integer(1, 3)
+    visited = tiplan.Nodes()
+    met = tiplan.AgentLink()
+    skipped = tiplan.NearbyNodes()
+    been = tiplan.Nodes()
+
+    def when_contracted(self):
+        self.visited.add(self.tail)
+        for other in self.adjacent_agents():
+            self.met = other
+        for node in self.neighbours(self.tail):
+            if self.moves < 3 and node not in self.visited and self.choose(2):
+                self.moves += 1
+                self.skipped.add(node)
+                return self.request(node)
+        self.been.assign(self.visited)
+
+
+def test_declared_fields_and_properties(example):
+    @tiplan.invariant
+    def counts_its_moves(agent):
+        count = 0
+        for _ in agent.visited:
+            count += 1
+        return count <= agent.moves
+
+    @tiplan.invariant
+    def meets_nobody(agent):
+        return agent.met == agent
+
+    @tiplan.eventually
+    def moves_once(agent):
+        return agent.moves > 1
+
+    result = tiplan.check(
+        example("crossing"),
+        planner=Wanderer,
+        properties=[counts_its_moves, meets_nobody, moves_once],
+    )
+    assert verdicts(result) == {
+        "counts-its-moves": "holds",
+        "meets-nobody": "violated",
+        "moves-once": "violated",
+    }
+    last = result.properties["meets-nobody"].trace.states[-1]
+    assert [agent["met"] for agent in last] in ([0, 0], [1, 1])
+    assert all(not agent["skipped"] for agent in last)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (
+            "self.hed",
+            "rule.py:5: the planner Rule does not compile: Rule has no field or method 'hed'",
+        ),
+        (
+            "self.mode = 2",
+            "rule.py:5: the planner Rule does not compile: Rule.mode cannot be assigned",
+        ),
+        (
+            "self.count = len([self.tail])",
+            "rule.py:5: the planner Rule does not compile: compiled code cannot make lists",
+        ),
+        ("self.count = int(random.random())", "random numbers"),
+        (
+            "self.count += 1",
+            "rule.py:5: Rule, or a property of it, failed: the field 'count' overflows its declared range, 0 to 2",
+        ),
+        (
+            "self.occupied(-1 - 99)",
+            "rule.py:5: Rule, or a property of it, failed: index out of bounds",
+        ),
+        ("assert self.index, 'no zero'", "rule.py:5: Rule, or a property of it, failed: no zero"),
+        ("self.count = = 1", "rule.py:5: invalid syntax"),
+    ],
+)
+def test_a_faulty_rule_gets_a_message(cli, tmp_path, body, message):
+    (tmp_path / "rule.py").write_text(
+        "import random, tiplan\nclass Rule(tiplan.Planner):\n    count = tiplan.Integer(0, 2)\n"
+        f"    def when_contracted(self):\n        {body}\n"
+    )
+    refused = cli(
+        "check", SWAP, "--planner", f"{tmp_path / 'rule.py'}:Rule", "--property", "legal-moves"
+    )
+    assert refused.status == 2 and message in refused.err
+
+
+def test_a_rule_that_breaks_the_model_is_reported_whatever_was_asked(example):
+    class Hasty(tiplan.Planner):
+        def when_contracted(self):
+            self.request(self.nearest(self.neighbours(self.tail)))
+            self.extend()
+
+    result = tiplan.check(example("crossing"), planner=Hasty, properties=["reachability"])
+    assert verdicts(result) == {"reachability": "unknown", "legal-moves": "violated"}
+
+
+def test_a_property_may_not_act(example):
+    def meddles(agent):
+        return agent.choose(2) < 2
+
+    with pytest.raises(tiplan.PlannerError, match="must not change the state or make a choice"):
+        tiplan.check(example("crossing"), properties=[tiplan.invariant(meddles)])
+
+
+def test_an_edit_never_meets_a_stale_copy(tmp_path):
+    (tmp_path / "limits.py").write_text("def most():\n    return 1\n")
+    (tmp_path / "rule.py").write_text(
+        "import limits, tiplan\nclass Rule(tiplan.Planner):\n    count = tiplan.Integer(0, 9)\n"
+        "    def when_contracted(self):\n        self.count = min(self.count + 1, limits.most())\n"
+    )
+    command = [
+        "check",
+        SWAP,
+        "--planner",
+        f"{tmp_path / 'rule.py'}:Rule",
+        "--property",
+        "legal-moves",
+    ]
+    assert run_tiplan(*command)[0]["states"] == 4
+    warm, messages = run_tiplan(*command)
+    assert warm["states"] == 4 and "compiling" not in messages
+    stamp = (tmp_path / "limits.py").stat()
+    (tmp_path / "limits.py").write_text("def most():\n    return 2\n")
+    os.utime(tmp_path / "limits.py", ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    edited, messages = run_tiplan(*command)
+    assert edited["states"] == 9 and "compiling" in messages
+
+
+def test_without_compiling_the_results_are_the_same():
+    for command in (
+        ["check", EXAMPLES / "corridor-swap.yaml"],
+        ["simulate", SWAP, "--max-delay", 0.5],
+    ):
+        compiled, interpreted = (run_tiplan(*command, NUMBA_DISABLE_JIT=flag)[0] for flag in "01")
+        assert compiled | {"seconds": 0} == interpreted | {"seconds": 0}
+
+
+def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
+    program = "import tiplan.model.distances as d, tiplan; print(d.distances_from(tiplan.Graph.from_grid([[1, 1]]), 0))"
+
+    def output(folder):
+        environment = os.environ | {"TIPLAN_CACHE_DIR": str(folder)}
+        return subprocess.run(
+            [sys.executable, "-c", program], capture_output=True, text=True, env=environment
+        ).stdout
+
+    assert output(tmp_path) == "[0 1]\n"
+    (entry,) = tmp_path.iterdir()
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert output(tmp_path) == output(entry / "under-a-file") == "[0 1]\n"

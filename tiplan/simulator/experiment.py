@@ -1,0 +1,78 @@
+"""`experiment`: a grid of simulations, from a TOML file to a tidy table."""
+
+import json
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tiplan.formats.experiments import read_designs
+from tiplan.formats.tables import write_table
+from tiplan.jit import own_code_digest, work_clock
+from tiplan.runner import run_tasks
+from tiplan.simulator.cells import Cell, Folders, cells_of, digest_of
+from tiplan.simulator.simulate import simulate
+from tiplan.support.cores import cores
+from tiplan.support.files import PathArg
+
+_SEEDS_A_TASK = 25
+_MEASURES = (
+    "seed",
+    "outcome",
+    "soc",
+    "makespan",
+    "timesteps",
+    "activations",
+    "arrived",
+    "arrivals",
+)
+
+
+@dataclass(frozen=True)
+class ExperimentResult:
+    rows: tuple[dict[str, Any], ...]
+    """One for each run, with the columns of results.csv."""
+    seconds: float
+
+
+def experiment(
+    file: PathArg,
+    *,
+    data: PathArg | None = None,
+    plans: PathArg | None = None,
+    out: PathArg | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> ExperimentResult:
+    """Run every experiment in the file. Instances are looked for beside it and under `data`.
+
+    Plans are read from the folder `plans`, or else made. The folder `out` gets results.csv and a
+    checkpoint, from which a second call goes on. `scheduler` is the address of a Dask cluster.
+    """
+    began, workers, designs = work_clock(), cores(jobs), read_designs(file)
+    folders = Folders(*(None if path is None else Path(path) for path in (data, plans, out)))
+    cells = [cell for design in designs for cell in cells_of(design, folders)]
+    tasks = {
+        json.dumps([*cell.labels.values(), seeds[0]]): partial(_run, cell, seeds)
+        for cell in cells
+        for start in range(0, len(cell.seeds), _SEEDS_A_TASK)
+        for seeds in [cell.seeds[start : start + _SEEDS_A_TASK]]
+    }
+    settings = {f"{d.name}.{key}": value for d in designs for key, value in d.values.items()}
+    settings |= {
+        "instances and plans": sorted({digest_of(c.instance, c.arguments["plan"]) for c in cells}),
+        "your code": own_code_digest([cell.arguments["planner"] for cell in cells]),
+    }
+    checkpoint = folders.out and folders.out / "experiment.jsonl"
+    results = run_tasks(
+        tasks, settings=settings, checkpoint=checkpoint, workers=workers, scheduler=scheduler
+    )
+    rows = tuple(row for batch in results.values() for row in batch)
+    if folders.out:
+        write_table(folders.out / "results.csv", rows)
+    return ExperimentResult(rows, work_clock() - began)
+
+
+def _run(cell: Cell, seeds: range) -> list[dict[str, Any]]:
+    runs = simulate(cell.instance, **cell.arguments, seed=seeds[0], runs=len(seeds), jobs=1).runs
+    return [cell.labels | {name: getattr(run, name) for name in _MEASURES} for run in runs]
