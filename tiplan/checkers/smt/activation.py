@@ -139,9 +139,12 @@ class Activation(State):
         self.assign_where(field, lambda a: a == agent, lambda a, x: members(x))
 
     def assign_where(self, field: str, who: Function, value: Function) -> None:
-        define, old = self._universe.define, getattr(self, field)
-        changes = define([AGENT], lambda a: self._active & who(a))
-        new = define(FIELDS[field][0], lambda *at: z3.If(changes(at[0]), value(*at), old(*at)))
+        universe, old = self._universe, getattr(self, field)
+        changes = universe.define([AGENT], lambda a: self._active & who(a))
+        new, definition = universe.abbreviate(
+            field, *FIELDS[field], lambda *at: z3.If(changes(at[0]), value(*at), old(*at))
+        )
+        self.assumptions += definition
         setattr(self, field, new)
 
     def _named(self, condition: Term) -> Term:

@@ -1,12 +1,11 @@
 """One instance: look for ever longer counterexamples, and try k-induction on the invariants."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import z3
 
 from tiplan.checkers.smt.invariants import TREES, Formula
-from tiplan.checkers.smt.solver import Oracle, Stopped
+from tiplan.checkers.smt.solver import Oracle, Problem, Stopped
 from tiplan.checkers.smt.universe import Term
 from tiplan.checkers.smt.unrolling import Condition, Unrolling
 from tiplan.checkers.smt.violations import LIVENESS, Run, as_condition, is_free_of_deadlock
@@ -36,10 +35,9 @@ class Search:
         """No property that is still open has a counterexample of this length or less."""
         self.invariants = {p.name: _condition(p) for p in wanted if p.name not in LIVENESS}
         self.lemmas = [unrolling.is_well_formed, *map(as_condition, lemmas)]
-        self.from_start, self.from_anywhere = z3.SolverFor("QF_FD"), z3.SolverFor("QF_FD")
-        for solver in (self.from_start, self.from_anywhere):
-            solver.add(unrolling.universe.axioms)
-        self.from_start.add(self.run.at(0, unrolling.rule.initial))
+        axioms, initial = unrolling.universe.axioms, self.run.at(0, unrolling.rule.initial)
+        self.from_start = Problem(*axioms, initial, is_finite=True)
+        self.from_anywhere = Problem(*axioms, is_finite=True)
 
     def deepen(self, limit: int) -> None:
         while self._open():
@@ -63,7 +61,7 @@ class Search:
             self._seek_violation(prop)
         self.depth = len(run)
         if invariants := [prop.name for prop in self._open() if prop.name in self.invariants]:
-            self.from_anywhere.add([run.ends_in(lemma) for lemma in self.lemmas])
+            self.from_anywhere.add(*map(run.ends_in, self.lemmas))
             goes_on = self._is_possible(self.from_start, run.is_direct(), "new states")
             for name in invariants:
                 if not goes_on:
@@ -79,7 +77,7 @@ class Search:
         else:
             violation = LIVENESS[prop.name](run)
         if self._is_possible(self.from_start, violation, f"{prop.name} violated"):
-            trace = trace_of(self.from_start.model(), run, self.planner, prop)
+            trace = trace_of(self.from_start.solver.model(), run, self.planner, prop)
             self.findings[prop.name] = Finding("violated", trace=trace)
 
     def _is_inductive(self, name: str) -> bool:
@@ -89,12 +87,12 @@ class Search:
         breaks = z3.And(*so_far, run.is_direct(), ~run.ends_in(invariant))
         return not self._is_possible(self.from_anywhere, breaks, f"{name} induction")
 
-    def _is_possible(self, solver: Any, condition: Term, title: str) -> bool:
+    def _is_possible(self, problem: Problem, condition: Term, title: str) -> bool:
         asked = z3.FreshBool("asked")
-        solver.add(z3.Implies(asked, condition))
-        answer = self.oracle.ask(solver, [asked], title=f"depth {len(self.run)} {title}")
+        problem.add(z3.Implies(asked, condition))
+        answer = self.oracle.ask(problem, [asked], title=f"depth {len(self.run)} {title}")
         if answer == "unknown":
-            raise Stopped(f"z3 gave up ({solver.reason_unknown()})")
+            raise Stopped(f"z3 gave up ({problem.solver.reason_unknown()})")
         return answer == "sat"
 
 

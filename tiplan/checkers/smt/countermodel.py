@@ -6,7 +6,7 @@ from typing import Any
 import z3
 
 from tiplan.checkers.smt.activation import Activation
-from tiplan.checkers.smt.solver import Oracle
+from tiplan.checkers.smt.solver import Oracle, Problem
 from tiplan.checkers.smt.state import State
 from tiplan.checkers.smt.universe import AGENT, NODE, Term, Universe
 from tiplan.model.trace import MODE_NAMES
@@ -15,23 +15,20 @@ _SHARE_OF_A_QUERY = 0.02
 
 
 def smallest_countermodel(
-    oracle: Oracle, solver: Any, before: State, after: Activation | None
+    oracle: Oracle, problem: Problem, before: State, after: Activation | None
 ) -> str:
-    """The fewest agents, and for those the fewest nodes. The solver has just said "sat"."""
-    model = solver.model()
+    """The fewest agents, and for those the fewest nodes. The problem was just found "sat"."""
     for sort in (AGENT, NODE):
-        model = _shrunk(oracle, solver, model, before._universe, sort)
-    return _Picture(model, before, after).text()
+        problem = _shrunk(oracle, problem, before._universe, sort)
+    return _Picture(problem.solver.model(), before, after).text()
 
 
-def _shrunk(oracle: Oracle, solver: Any, model: Any, universe: Universe, sort: str) -> Any:
-    for size in range(1, len(_elements(model, universe, sort)) + 1):
-        solver.push()
-        solver.add(_at_most(universe, sort, size))
-        if oracle.ask(solver, share=_SHARE_OF_A_QUERY) == "sat":
-            return solver.model()
-        solver.pop()
-    return model
+def _shrunk(oracle: Oracle, problem: Problem, universe: Universe, sort: str) -> Problem:
+    for size in range(1, len(_elements(problem.solver.model(), universe, sort)) + 1):
+        smaller = Problem(*problem.formulas, _at_most(universe, sort, size))
+        if oracle.ask(smaller, share=_SHARE_OF_A_QUERY) == "sat":
+            return smaller
+    return problem
 
 
 def _at_most(universe: Universe, sort: str, size: int) -> Term:

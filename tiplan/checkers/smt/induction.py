@@ -9,7 +9,7 @@ from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.claims import Claim, Obligation, Status
 from tiplan.checkers.smt.countermodel import smallest_countermodel
 from tiplan.checkers.smt.invariants import MODEL, TREES, Formula, throughout
-from tiplan.checkers.smt.solver import Oracle, solver_of
+from tiplan.checkers.smt.solver import Oracle, Problem
 from tiplan.checkers.smt.state import GHOST, unknown_state
 from tiplan.checkers.smt.universe import AllInstances, Term
 from tiplan.model.trace import MODE_NAMES
@@ -111,14 +111,16 @@ class Induction:
     def _discharge(self, claim: Claim, *, explain: bool) -> Obligation:
         title = f"{claim.name} {claim.case}"
         report(f"proving {title}")
-        solver = solver_of(*self.universe.axioms, *claim.hypotheses)
-        solver.add(claim.after.assumptions if claim.after else [])
-        solver.add([] if claim.goal is None else z3.Not(claim.goal))
-        answer = self.oracle.ask(solver, title=title, share=_SHARE_OF_A_QUERY)
+        problem = Problem(*self.universe.axioms, *claim.hypotheses)
+        if claim.after is not None:
+            problem.add(*claim.after.assumptions)
+        if claim.goal is not None:
+            problem.add(z3.Not(claim.goal))
+        answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY)
         passes = answer == ("sat" if claim.goal is None else "unsat")
         status: Status = "proved" if passes else "unknown" if answer == "unknown" else "failed"
         if explain and status == "failed" and answer == "sat":
-            text = smallest_countermodel(self.oracle, solver, self.before, claim.after)
+            text = smallest_countermodel(self.oracle, problem, self.before, claim.after)
             return Obligation(claim.name, claim.case, status, text)
         return Obligation(claim.name, claim.case, status)
 

@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import z3
 
@@ -22,6 +21,19 @@ class Stopped(Exception):
     """Time ran out, or the user pressed Ctrl-C. The text says which."""
 
 
+class Problem:
+    """A solver, and its formulas as they were given: z3 hands them back rewritten."""
+
+    def __init__(self, *formulas: Term, is_finite: bool = False) -> None:
+        self.solver = z3.SolverFor("QF_FD") if is_finite else z3.Solver()
+        self.formulas: list[Term] = []
+        self.add(*formulas)
+
+    def add(self, *formulas: Term) -> None:
+        self.solver.add(*formulas)
+        self.formulas += formulas
+
+
 class Oracle:
     def __init__(self, timeout: float, export: PathArg | None = None) -> None:
         self.timeout, self._deadline = timeout, time.monotonic() + timeout
@@ -29,16 +41,17 @@ class Oracle:
         self._interrupted = False
 
     def ask(
-        self, solver: Any, assumed: Sequence[Term] = (), *, title: str = "", share: float = 1
+        self, problem: Problem, assumed: Sequence[Term] = (), *, title: str = "", share: float = 1
     ) -> str:
         """Gives "sat", "unsat" or "unknown", within this share of the whole time limit."""
         self.poll()
+        solver = problem.solver
         seconds = min(self._deadline - time.monotonic(), share * self.timeout)
         solver.set(timeout=int(min(max(1000 * seconds, 0) + 1, _LONGEST_MILLISECONDS)))
         started = time.monotonic()
         answer = str(solver.check(*assumed))
         if title and self._export is not None:
-            self._write(Path(self._export), title, [*solver.assertions(), *assumed], answer)
+            self._write(Path(self._export), title, [*problem.formulas, *assumed], answer)
         if answer == "unknown":
             # z3 takes Ctrl-C for itself while it runs, and may word it just like a time-out.
             is_early = time.monotonic() - started < seconds
@@ -79,9 +92,3 @@ class Oracle:
         self._exported += 1
         name = re.sub(r"[^A-Za-z0-9]+", "-", title)[:100]
         write_atomically(folder / f"{self._exported:03}-{name}.smt2", header + body)
-
-
-def solver_of(*assertions: Term) -> Any:
-    solver = z3.Solver()
-    solver.add(*assertions)
-    return solver

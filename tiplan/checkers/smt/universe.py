@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import wraps
 from inspect import signature
+from itertools import count
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import z3
@@ -58,6 +59,12 @@ class Universe(ABC):
     def some(self, sort: str, body: Function) -> Term:
         return z3.Not(self.every(sort, wraps(body)(lambda *values: z3.Not(body(*values)))))
 
+    def abbreviate(
+        self, name: str, domain: Sequence[str], result: str, body: Function
+    ) -> tuple[Function, list[Term]]:
+        """As `define`, but it may give a new symbol, with the formulas that define it."""
+        return self.define(domain, body), []
+
     def is_strict_order(self, sort: str, before: Function) -> Term:
         return self.every(sort, lambda x: ~before(x, x)) & self.every(
             sort, lambda x, y, z: z3.Implies(before(x, y) & before(y, z), before(x, z))
@@ -73,6 +80,7 @@ class AllInstances(Universe):
     def __init__(self) -> None:
         self.sorts = {name: z3.DeclareSort(name) for name in (AGENT, NODE, PRIORITY)}
         self.sorts[BOOL] = z3.BoolSort()
+        self._versions = count(1)
         self.goal = self.declare("goal", [AGENT], NODE)
         self.adjacent = adjacent = self.declare("adjacent", [NODE, NODE], BOOL)
         self.higher = higher = self.declare("higher", [PRIORITY, PRIORITY], BOOL)
@@ -91,6 +99,14 @@ class AllInstances(Universe):
         holes = [self.fresh(sort, "hole") for sort in domain]
         term = body(*holes)
         return lambda *values: z3.substitute(term, *zip(holes, values, strict=True))
+
+    def abbreviate(
+        self, name: str, domain: Sequence[str], result: str, body: Function
+    ) -> tuple[Function, list[Term]]:
+        """Spelt out in full under a quantifier, a chain of assignments is too much for cvc5."""
+        symbol = self.declare(f"{name}.{next(self._versions)}", domain, result)
+        variables = [self.fresh(sort, sort.lower()) for sort in domain]
+        return symbol, [z3.ForAll(variables, symbol(*variables) == body(*variables))]
 
     def every(self, sort: str, body: Function) -> Term:
         variables = [self.fresh(sort, sort.lower()) for _ in range(arity(body))]
