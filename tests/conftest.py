@@ -45,3 +45,12 @@ def cli(capsys):
 def example():
     """Read one of the project's example instances by name."""
     return lambda name: read_instance(Path(__file__).parent.parent / "examples" / f"{name}.yaml")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Where everything is meant to be installed, a skipped test is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("TIPLAN_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
+    return report

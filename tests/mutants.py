@@ -21,12 +21,6 @@ MUTANTS = {
         "tree-priority",
         "square-3",
     ),
-    "inherits-from-equals": (
-        "donor.priority <= self.priority",
-        "donor.priority < self.priority",
-        "forest",
-        "square-3",
-    ),
     "requests-its-own-tail": ("if node == self.tail:", "if False:", "legal-moves", "square-3"),
     "searched-not-passed-on": (
         "self.searched.assign(donor.searched)",

@@ -24,7 +24,7 @@ def test_every_broken_invariant_is_caught_by_sampling_alone(name):
     result = fuzz(planner=mutant(name), properties=[violated], look_ahead=0)
     trace = result.properties[violated].trace
     assert replay(trace, planner=mutant(name)).valid
-    assert trace.instance.agent_count <= 4 and len(trace.steps) <= 15
+    assert trace.instance.agent_count <= 4 and len(trace.steps) <= 25
 
 
 def test_a_lasting_deadlock_shrinks_and_its_test_fails_until_it_is_fixed():

@@ -114,7 +114,8 @@ def test_declared_fields_and_properties(example):
         ("self.count = int(random.random())", "random numbers"),
         (
             "self.count += 1",
-            "rule.py:5: Rule, or a property of it, failed: the field 'count' overflows its declared range, 0 to 2",
+            "rule.py:5: Rule, or a property of it, failed: the field 'count' overflows its "
+            "declared range, 0 to 2",
         ),
         (
             "self.occupied(-1 - 99)",
@@ -187,7 +188,10 @@ def test_without_compiling_the_results_are_the_same():
 
 
 def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
-    program = "import tiplan.model.distances as d, tiplan; print(d.distances_from(tiplan.Graph.from_grid([[1, 1]]), 0))"
+    program = (
+        "import tiplan.model.distances as d, tiplan\n"
+        "print(d.distances_from(tiplan.Graph.from_grid([[1, 1]]), 0))"
+    )
 
     def output(folder):
         environment = os.environ | {"TIPLAN_CACHE_DIR": str(folder)}

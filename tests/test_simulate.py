@@ -153,7 +153,7 @@ def test_memory_does_not_grow_with_the_run(warehouse):
 
 def test_a_rule_that_breaks_the_model_is_named(example):
     with pytest.raises(tiplan.PlannerError, match=r"breaks the model: a\d extended to an occupied"):
-        simulate(example("square-swap"), planner=mutant("no-occupancy-test"))
+        simulate(example("square-swap"), planner=mutant("no-occupancy-test"), runs=20)
 
 
 @pytest.mark.parametrize("policy", ["fsp", "mcp"])
@@ -170,7 +170,7 @@ def test_policies_end_with_everyone_home(example, policy, name):
 def test_policies_refuse_following_but_hints_take_it():
     line = Instance.from_networkx(networkx.path_graph(3), [0, 1], [1, 2])
     plan = Plan.from_paths([[0, 1], [1, 2]])
-    with pytest.raises(InputError, match="a0.*a1|a1.*a0"):
+    with pytest.raises(InputError, match=r"a0.*a1|a1.*a0"):
         simulate(line, planner="mcp", plan=plan)
     assert simulate(line, plan=plan).solved == 1
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from hypothesis import stateful
-from hypothesis import strategies as st
+from hypothesis import stateful, strategies as st
 
 from tiplan.checkers.fuzz.strategies import graphs, instances, schedules, tie_choices
 from tiplan.checkers.fuzz.trial import Trial

@@ -4,12 +4,12 @@ import ast
 import inspect
 import textwrap
 from dataclasses import dataclass
-from functools import cache
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from tiplan.model.planner import Planner
 from tiplan.support.errors import InputError
+from tiplan.support.memo import cache
 
 _NOT_THE_RULE = ("pending", "setup")
 

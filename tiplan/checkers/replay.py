@@ -42,8 +42,11 @@ def replay(
         raise InputError(f"the trace is about {trace.violates}; add --property FILE.py:NAME")
     system = make_system(trace.instance, planner or trace.planner, trace.priority, trace.plan)
     (prop,) = resolve_properties([property or trace.violates], system.planner)
+    execution = Execution(system)
     try:
-        steps, states, failing = _run(Execution(system), prop, trace.steps)
+        if trace.kinds != execution.kinds:
+            raise NotACounterexample(f"its fields are not those of {system.planner._name}")
+        steps, states, failing = _run(execution, prop, trace.steps)
         _require_same_run(trace, steps, states)
         if _culprits(prop, steps, states, failing, trace.loop) != trace.culprits:
             raise NotACounterexample("the trace blames other agents than the run does")

@@ -59,8 +59,7 @@ def main(arguments: list[str] | None = None) -> None:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in COMMANDS:
-        if __import__("importlib.util").util.find_spec(f"tiplan.cli.{name}"):
-            app.command(name)(import_module(f"tiplan.cli.{name}").command)
+        app.command(name)(import_module(f"tiplan.cli.{name}").command)
     try:
         app(arguments, prog_name="tiplan")
     except InputError as error:

@@ -9,7 +9,7 @@ from typer import Option
 
 from tiplan.cli import options
 from tiplan.cli.counterexample import findings_json, findings_text, save_findings
-from tiplan.cli.output import finish, showing_progress, status_of
+from tiplan.cli.output import counted, finish, showing_progress, status_of
 from tiplan.support.errors import InputError
 
 
@@ -51,17 +51,21 @@ def command(
             scheduler=scheduler,
         )
         saved = save_findings(result.properties, out)
-    counted = {}
+    annotated = {}
     for name, finding in result.properties.items():
-        remarks = [f"on {result.violations[name]:,} instances"] * (finding.verdict == "violated")
+        remarks = [f"on {counted(result.violations[name], 'instance')}"] * (
+            finding.verdict == "violated"
+        )
         remarks += [f"{result.unknown[name]:,} undecided"] * (result.unknown[name] > 0)
-        counted[name] = replace(finding, reason="; ".join(filter(None, [*remarks, finding.reason])))
+        annotated[name] = replace(
+            finding, reason="; ".join(filter(None, [*remarks, finding.reason]))
+        )
     summary = (
         f"{result.instances:,} instances and {result.states:,} states in {result.seconds:.1f} s."
     )
     finish(
         status_of(finding.verdict for finding in result.properties.values()),
-        text=f"{findings_text(counted, saved)}\n\n{summary}",
+        text=f"{findings_text(annotated, saved)}\n\n{summary}",
         data=vars(result) | {"properties": findings_json(result.properties, saved)},
         as_json=as_json,
     )

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tiplan.cli.output import painted
+from tiplan.cli.output import counted, painted
 
 if TYPE_CHECKING:
     from tiplan.checkers.verdicts import Finding
@@ -18,7 +18,7 @@ _WIDTH = 100
 
 def trace_text(trace: Trace) -> str:
     """A table of what each activation changed, and then who is stuck and why."""
-    from tiplan.model.narration import changes, diagnosis
+    from tiplan.model.narration import diagnosis, what_changed
 
     names, graph = trace.instance.names, trace.instance.graph
     ends = zip(names, trace.instance.starts, trace.instance.goals, strict=True)
@@ -28,13 +28,8 @@ def trace_text(trace: Trace) -> str:
     for index, step in enumerate(trace.steps):
         if index == trace.loop:
             lines.append("        -- from here on the run repeats --")
-        phrases = [
-            phrase if agent == step.agent else f"[{names[agent]}: {phrase}]"
-            for agent, phrase in changes(trace, index)
-        ]
-        lines.append(
-            f"  {index + 1:4}  {names[step.agent]:{width}}  {' '.join(phrases) or 'nothing'}"
-        )
+        change = what_changed(trace, index) or "nothing"
+        lines.append(f"  {index + 1:4}  {names[step.agent]:{width}}  {change}")
     return "\n".join([*lines, textwrap.fill(diagnosis(trace), _WIDTH)])
 
 
@@ -44,7 +39,9 @@ def findings_text(findings: Mapping[str, Finding], saved: Mapping[str, Path]) ->
     width, lines = max(map(len, findings)), []
     for name, finding in findings.items():
         remarks = [finding.reason] if finding.reason else []
-        remarks += [f"after {len(finding.trace.steps)} activations"] if finding.trace else []
+        remarks += (
+            [f"in {counted(len(finding.trace.steps), 'activation')}"] if finding.trace else []
+        )
         remarks += [f"saved as {saved[name]} and .html"] if name in saved else []
         lines.append(f"{name:{width}}  {painted(finding.verdict)}  {'; '.join(remarks)}".rstrip())
     return "\n\n".join([*blocks, "\n".join(lines)])

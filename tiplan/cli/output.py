@@ -28,9 +28,13 @@ def status_of(verdicts: Iterable[str]) -> int:
     return FAILURE if "violated" in found else UNKNOWN if "unknown" in found else SUCCESS
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def painted(verdict: str) -> str:
     """The verdict, padded to one width, and coloured if a terminal shows it."""
-    return typer.style(f"{verdict:8}", fg=_COLOURS[verdict], bold=True)
+    return typer.style(verdict, fg=_COLOURS[verdict], bold=True) + " " * (8 - len(verdict))
 
 
 @contextmanager

@@ -73,6 +73,8 @@ def command(
     """Run a planner under random delays, on maps of any size."""
     from tiplan.simulator.simulate import simulate
 
+    if html is not None and html.suffix.lower() != ".html":
+        raise InputError("a page's name must end in .html; for a picture use `tiplan view`", html)
     with showing_progress():
         instance = options.instance_from(file, scen, agents, start, goal)
         stalls = [_stall(text, instance, "AGENT:TIME:LENGTH") for text in stall or ()]

@@ -73,7 +73,9 @@ def read_trace(path: PathArg) -> Trace:
 def _instance_json(instance: Instance) -> dict[str, Any]:
     graph = instance.graph
     if graph.grid is not None:
-        shape: Any = {"grid": ["".join(row) for row in np.where(graph.grid < 0, "@", ".")]}
+        shape: dict[str, Any] = {
+            "grid": ["".join(row) for row in np.where(graph.grid < 0, "@", ".")]
+        }
     else:
         shape = {"nodes": graph.names, "edges": graph.edges.tolist()}
     return shape | {"agents": instance.names, "starts": instance.starts, "goals": instance.goals}

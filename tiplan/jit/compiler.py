@@ -1,6 +1,7 @@
 """From a kernel's function to an object file. Imported only when the cache has no copy."""
 
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,21 @@ from tiplan.jit.routines import lower
 _PACKAGE = Path(__file__).parent.parent
 _C_LIBRARY = re.compile(r"llvm\..*|mem(set|cpy|move)|floor|ceil|sqrt|exp|log|pow|fabs")
 
+_PLAINER = {
+    "NRT": "compiled code cannot make lists, sets, arrays or strings; declare a field instead",
+    "re-entrant": "a function calls itself; use a loop",
+    "yield in a closure": "generator expressions do not compile; use a for loop",
+    "Type of variable '$": "numba cannot type an expression, such as := in a loop's condition",
+}
+
 
 def compile_kernel(
     function: Callable[..., Any], kinds: list[type], name: str, machine: Any
 ) -> bytes:
     arguments = tuple(types.int64 if kind is int else StructType(kind) for kind in kinds)
     result = None if function.__annotations__.get("return") in (None, "None") else types.int64
+    # Each level of calls in the compiled code takes some thirty frames of numba's.
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), 3000))
     with global_compiler_lock:
         try:
             lowered = lower(function, arguments, result)
@@ -65,12 +75,7 @@ def _explained(error: Exception) -> CompileError:
     lines = [line.strip() for line in text.splitlines()]
     lines = [line for line in lines if line and not line.startswith("Failed in")]
     cause = lines[0] + (f" {lines[1].lstrip('> ')}" if lines[0].endswith(":") else "")
-    if "re-entrant" in text:
-        cause = "a function calls itself; use a loop"
-    if "yield in a closure" in text:
-        cause = "generator expressions do not compile; use a for loop"
-    if "NRT" in text:
-        cause = "compiled code cannot make lists, sets, arrays or strings; declare a field instead"
+    cause = next((plain for sign, plain in _PLAINER.items() if sign in text), cause)
     places = re.findall(
         r'(?:File "(.+?)", line (\d+)|.* at (\S.*?) \((\d+)\)$)', text, re.MULTILINE
     )

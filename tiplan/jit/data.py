@@ -60,7 +60,7 @@ class Struct:
                 array = np.asarray(value)
                 if array.dtype != slot.kind or not array.flags.c_contiguous:
                     raise TypeError(f"{name} must be a contiguous array of {slot.kind}")
-                self._header[slot.word : slot.word + 2] = array.ctypes.data, array.size
+                self._header[slot.word], self._header[slot.word + 1] = array.ctypes.data, array.size
                 value = array.reshape(-1).data
             elif isinstance(value, slot.kind):
                 self._header[slot.word] = ctypes.addressof(value._header)
@@ -97,6 +97,3 @@ class View(Generic[Owner]):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, View) and self._offset == other._offset
-
-    def __hash__(self) -> int:
-        return self._offset

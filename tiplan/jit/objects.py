@@ -12,6 +12,7 @@ from numba.core.typing import signature
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 from numba.extending import infer_getattr, lower_builtin, models, register_model
 
+from tiplan.jit.data import Struct
 from tiplan.jit.routines import Routine, emit_call, lower, widened
 
 WORD = ir.IntType(64)
@@ -81,7 +82,7 @@ def _buffer_model(manager: Any, kind: Any) -> Any:
 
 
 def _slot(kind: Any, name: str) -> Any:
-    return kind.cls._slots.get(name) if isinstance(kind, StructType) else None
+    return kind.cls._slots.get(name) if issubclass(kind.cls, Struct) else None
 
 
 @infer_getattr

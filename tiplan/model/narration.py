@@ -37,6 +37,13 @@ def _show_rank(trace: Trace, rank: int) -> str:
     return ("high" if rank > 0 else "low") + (f"-{arrivals}" if arrivals else "")
 
 
+def what_changed(trace: Trace, step: int) -> str:
+    """The effect of `trace.steps[step]` on the activated agent, then in brackets on others."""
+    active, names = trace.steps[step].agent, trace.instance.names
+    changed = changes(trace, step)
+    return " ".join(text if k == active else f"[{names[k]}: {text}]" for k, text in changed)
+
+
 def changes(trace: Trace, step: int) -> list[tuple[int, str]]:
     """What `trace.steps[step]` changed, as (agent, phrase), the activated agent first."""
     before, after = trace.states[step : step + 2]
@@ -111,7 +118,7 @@ def _finding(trace: Trace) -> str:
         fate = "is sent back to contracted" if trace.loop is None else "never extends"
         return f"{who} requests a node with the highest priority of all, and {fate}."
     known = {
-        "forest": f"The parent links from {who} do not lead through adjacent, resting agents to a root.",
+        "forest": f"The parent links from {who} cycle, or join extended or distant agents.",
         "tree-priority": f"The priority of {who} differs from its parent's or is below its own.",
         "deadlock-freedom": "A cycle of requests forms.",
         "deadlock-recovery": "A cycle of requests stays for ever.",
@@ -150,8 +157,9 @@ def _orphans(trace: Trace, cycle: list[int]) -> list[str]:
     for agent in family:
         family += {last[agent]["parent"]} - set(family)
     return [
-        f"{trace.instance.names[k]} is an orphan: it has no parent but keeps the inherited priority "
-        f"{show(trace, 'priority', last[k]['priority'])}, which all on the cycle share, so none gives way."
+        f"{trace.instance.names[k]} is an orphan: it has no parent but keeps the inherited "
+        f"priority {show(trace, 'priority', last[k]['priority'])}, which all on the cycle share, "
+        "so none gives way."
         for k in family
         if last[k]["parent"] == k and last[k]["priority"] != last[k]["own_priority"]
     ]

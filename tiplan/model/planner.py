@@ -1,7 +1,6 @@
 """The base class of every rule, and the entry points that engines call it through."""
 
 from collections.abc import Iterable
-from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +14,7 @@ from tiplan.model.plan import Plan
 from tiplan.model.trace import CONTRACTED, REQUESTING
 from tiplan.model.world import World
 from tiplan.support.errors import InputError
+from tiplan.support.memo import cache
 
 
 class Planner(Agent):
@@ -124,7 +124,7 @@ def activation_of(planner: type[Planner]) -> Entry:
 
 @cache
 def question_of(planner: type[Planner], predicate: Any) -> Entry:
-    """Returns a bit for each of up to 62 agents, from `first` on, that the predicate is false of."""
+    """Its result has a bit for each agent that fails the predicate, of the 62 from `first` on."""
 
     def ask(world: World, first: int) -> int:
         world.changed = world.ties.met = failing = 0

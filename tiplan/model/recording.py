@@ -1,6 +1,7 @@
 """The moves of one simulated run."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Recording(Displayed):
         positions = np.full((last + 1, self.instance.agent_count), -1, dtype=np.int32)
         positions[0] = self.instance.starts
         positions[moves[:, 0], moves[:, 1]] = moves[:, 2]
-        for before, now in zip(positions, positions[1:], strict=False):
+        for before, now in pairwise(positions):
             np.copyto(now, before, where=now < 0)
         return Plan(positions)
 

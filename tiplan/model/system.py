@@ -64,7 +64,8 @@ class System:
             if not world.in_user_code:
                 raise
             world.in_user_code = False
-            cause = f"{self.planner._name}, or a property of it, failed: {str(error) or type(error).__name__}"
+            what = str(error) or type(error).__name__
+            cause = f"{self.planner._name}, or a property of it, failed: {what}"
             places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
             places.append(getattr(error, "place", places[0]))
             ours = [place for place in places[1:] if _is_users(place[0])]

@@ -1,7 +1,6 @@
 """A plan as hints: follow it where possible, and otherwise head back to the rest of it."""
 
 from collections.abc import Iterable
-from functools import cache
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.planner import Planner
 from tiplan.model.trace import NOWHERE
+from tiplan.support.memo import cache
 
 
 class Hinted(Planner):

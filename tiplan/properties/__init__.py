@@ -27,7 +27,7 @@ def resolve_properties(
     for prop in found:
         if missing := [name for name in prop.needs if name not in planner._fields]:
             raise InputError(
-                f"{prop.name} is about the field {missing[0]!r}, which {planner._name} does not have"
+                f"{prop.name} needs the field {missing[0]!r}, which {planner._name} does not have"
             )
         if PROPERTIES.get(prop.name, prop) != prop or [p.name for p in found].count(prop.name) > 1:
             raise InputError(f"two properties are named {prop.name}; rename yours")

@@ -52,7 +52,7 @@ class Runner:
         instance, generator = system.instance, np.random.default_rng(seed)
         agents = instance.agent_count
         self.world = world = system.new_world()
-        world.ties.at_random, world.ties.seed = True, generator.integers(2**63)
+        world.ties.at_random, world.ties.seed = True, int(generator.integers(2**63))
         delays = settings.delays_for(agents, generator)
         home = np.equal(instance.starts, instance.goals)
         self.tally = Tally(

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tiplan.model.narration import changes, diagnosis, request_cycles, show
+from tiplan.model.narration import diagnosis, request_cycles, show, what_changed
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Trace
 from tiplan.viewer import colours, marks
 from tiplan.viewer.colours import EDGE, FLOOR, INK, MUTED
@@ -107,14 +107,10 @@ class TraceFilm:
         """What the activation that led to this state changed."""
         if not step:
             return "Every agent is contracted on its start."
-        active, changed = self.trace.steps[step - 1].agent, changes(self.trace, step - 1)
-        if not changed:
-            return f"{self.names[active]} is activated and changes nothing."
-        phrases = [
-            phrase if agent == active else f"[{self.names[agent]}: {phrase}]"
-            for agent, phrase in changed
-        ]
-        return f"{self.names[active]} is activated: {' '.join(phrases)}."
+        name = self.names[self.trace.steps[step - 1].agent]
+        if changed := what_changed(self.trace, step - 1):
+            return f"{name} is activated: {changed}."
+        return f"{name} is activated and changes nothing."
 
     def _reaching(self, agent: int, me: AgentState, tails: list[complex]) -> Iterator[Group]:
         if me["mode"] in (REQUESTING, EXTENDED):

@@ -26,10 +26,11 @@ from tiplan.runner import run_tasks
 from tiplan.support.cores import cores
 from tiplan.support.errors import InputError, require_at_least, require_choice
 from tiplan.support.files import PathArg
+from tiplan.support.notebook import Displayed
 
 
 @dataclass(frozen=True)
-class CensusResult:
+class CensusResult(Displayed):
     instances: int
     states: int
     violations: dict[str, int]

@@ -31,7 +31,8 @@ def refute(search: Search, prop: Property) -> Route | None:
     depth = violation_depth(search, prop)
     if depth is None:
         return None
-    state, edges = search.space.ledger.first_violation[search.invariants.index(prop)], []
+    state = search.space.ledger.first_violation[search.invariants.index(prop)]
+    edges: list[Edge] = []
     for level in reversed(range(depth)):
         source, edge = _edge_into(search, state, level)
         state, edges = source, [edge, *edges]

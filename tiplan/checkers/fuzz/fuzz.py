@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tiplan.checkers.fuzz.regression import source_of_test
 from tiplan.checkers.fuzz.strategies import instances, schedules
-from tiplan.checkers.fuzz.trial import Trial, Violation, shortened
+from tiplan.checkers.fuzz.trial import Trial, Violation, shortened, with_fewer_agents
 from tiplan.checkers.verdicts import Finding
 from tiplan.jit import work_clock
 from tiplan.model.instance import Instance
@@ -20,13 +20,14 @@ from tiplan.planners import PlannerArg, make_system, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import InputError, require_at_least
+from tiplan.support.notebook import Displayed
 from tiplan.support.progress import report
 
 _SHRINKING_EXAMPLES = 200
 
 
 @dataclass(frozen=True)
-class FuzzResult:
+class FuzzResult(Displayed):
     properties: dict[str, Finding]
     """Sampling proves nothing, so each is "violated" or "unknown"."""
     tests: dict[str, str]
@@ -68,7 +69,7 @@ def fuzz(
         generated = instances(max_nodes=max_nodes, max_agents=max_agents)
         systems = generated.map(lambda drawn: make_system(drawn, rule, priority))
     wanted = resolve_properties(properties, rule)
-    hunt = _Hunt(systems, list(wanted), look_ahead)
+    hunt = _Hunt(systems, list(wanted), look_ahead, instance is not None)
     reason = hunt.run(seed, examples)
     traces = {name: violation.trace() for name, violation in hunt.found.items()}
     findings = {prop.name: Finding("unknown", reason) for prop in wanted}
@@ -90,6 +91,7 @@ class _Hunt:
     systems: st.SearchStrategy[System]
     unrefuted: list[Property]
     look_ahead: int
+    instance_is_given: bool
     found: dict[str, Violation] = field(default_factory=dict)
     tried: int = 0
     shrinking: str | None = None
@@ -103,7 +105,7 @@ class _Hunt:
                 self._sample(seed + len(self.found), examples - self.tried)
                 if self.shrinking is None:
                     break
-                self.found[self.shrinking] = shortened(self.found[self.shrinking])
+                self.found[self.shrinking] = self._shrunk(self.found[self.shrinking])
                 self._try_other_properties(self.found[self.shrinking])
                 self.unrefuted = [p for p in self.unrefuted if p.name not in self.found]
         except KeyboardInterrupt:
@@ -152,6 +154,11 @@ class _Hunt:
             )
             raise _Found
 
+    def _shrunk(self, violation: Violation) -> Violation:
+        """Hypothesis shrinks what it drew; this goes on with the steps that were really taken."""
+        violation = shortened(violation)
+        return violation if self.instance_is_given else shortened(with_fewer_agents(violation))
+
     def _try_other_properties(self, violation: Violation) -> None:
         """A rare run is too precious to leave to chance a second time."""
         trial = Trial(violation.system, self.unrefuted)
@@ -159,7 +166,7 @@ class _Hunt:
         trial.finish_fairly(() if violation.loop is None else violation.steps[violation.loop :])
         for name, other in trial.violations.items():
             if name not in self.found:
-                self.found[name] = shortened(other)
+                self.found[name] = self._shrunk(other)
 
 
 def _size(violation: Violation) -> tuple[int, ...]:

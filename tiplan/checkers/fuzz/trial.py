@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tiplan.checkers.explicit.limits import Limits
 from tiplan.checkers.explicit.refute import refute, steps_along
 from tiplan.checkers.explicit.search import MAX_AGENTS, Search
 from tiplan.checkers.replay import Failing, NotACounterexample, counterexample, guilty_agents
 from tiplan.model.execution import Execution
+from tiplan.model.instance import Instance
 from tiplan.model.planner import question_of
 from tiplan.model.system import System
 from tiplan.model.trace import Step, Trace
@@ -114,6 +115,25 @@ def rerun(violation: Violation, stem: Sequence[Step]) -> Violation | None:
     if violation.property.kind != "invariant":
         trial.finish_fairly(() if violation.loop is None else violation.steps[violation.loop :])
     return trial.violations.get(violation.property.name)
+
+
+def with_fewer_agents(violation: Violation) -> Violation:
+    """Drop each agent that the violation can do without, and its steps with it."""
+    for gone in reversed(range(violation.system.instance.agent_count)):
+        instance = violation.system.instance
+        if instance.agent_count == 1:
+            break
+        starts, goals = (
+            nodes[:gone] + nodes[gone + 1 :] for nodes in (instance.starts, instance.goals)
+        )
+        system = replace(violation.system, instance=Instance(instance.graph, starts, goals))
+        steps = [
+            Step(agent - (agent > gone), ties) for agent, ties in violation.steps if agent != gone
+        ]
+        stem = [step for step in violation.steps[: violation.loop] if step.agent != gone]
+        smaller = Violation(system, violation.property, tuple(steps), violation.loop and len(stem))
+        violation = rerun(smaller, steps[: len(stem)]) or violation
+    return violation
 
 
 def shortened(violation: Violation, attempts: int = 1000) -> Violation:
