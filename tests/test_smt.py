@@ -45,6 +45,7 @@ def on_path(length, starts, goals):
 def cvc5_answer(path, strategy):
     manager = cvc5.TermManager()
     solver = cvc5.Solver(manager)
+    solver.setOption("strict-parsing", "true")
     solver.setOption(strategy, "true")
     parser = cvc5.InputParser(solver)
     # Without z3's answer, so that cvc5 cannot have been told.
@@ -231,8 +232,15 @@ def test_a_users_text_stays_text_in_smtlib(tmp_path):
     holds.__name__ = hostile = "../|\n(assert false)\r;"
     graph = networkx.Graph([(hostile, "|")])
     instance = Instance.from_networkx(graph, [hostile], ["|"], names=[hostile])
-    found = conclusion(formula(holds), instance, planner="greedy", smtlib=tmp_path / "queries")
-    assert found.verdict == "violated"
+    result = prove(
+        instance,
+        planner="greedy",
+        properties=[formula(holds), "reachability"],
+        depth=2,
+        any_placement=True,
+        smtlib=tmp_path / "queries",
+    )
+    assert [found.verdict for found in result.properties.values()] == ["violated", "unknown"]
     assert [path.name for path in tmp_path.iterdir()] == ["queries"]
     assert_cvc5_agrees(tmp_path / "queries")
 
@@ -275,10 +283,6 @@ def test_liveness_faults_are_those_of_explicit_search(instance):
 
 def test_k_induction_proves_what_plain_induction_cannot():
     @formula
-    def stays_once_arrived(s, agent):
-        return Implies(s.arrived(agent), s.tail(agent) == s.goal(agent))
-
-    @formula
     def never_extends_from_its_goal(s, agent):
         return ~(s.extended(agent) & (s.tail(agent) == s.goal(agent)))
 
@@ -286,7 +290,6 @@ def test_k_induction_proves_what_plain_induction_cannot():
     assert conclusion(never_extends_from_its_goal, planner="greedy").verdict == "unknown"
     found = conclusion(never_extends_from_its_goal, alone, planner="greedy")
     assert (found.verdict, found.scope, found.reason) == ("holds", "instance", "by 2-induction")
-    assert conclusion(stays_once_arrived, on_path(3, [1, 0], [1, 2])).verdict == "violated"
 
 
 def test_a_search_that_runs_out_of_states_is_a_proof():

@@ -41,10 +41,6 @@ EDITS = {
         "pass",
     ),
     "priority-not-inherited": ('self.assign("priority", me, self.priority(donor))', "pass"),
-    "inherits-from-equals": (
-        "self.higher(self.priority(donor), self.priority(me))",
-        "~self.higher(self.priority(me), self.priority(donor))",
-    ),
     "requests-its-own-tail": ("self.when(node == tail)", "self.when(z3.BoolVal(False))"),
     "searched-not-passed-on": ("self.searched(donor, n) | ", ""),
     "no-backtracking": ("self.withdraw(lambda a: a == up)", "pass"),

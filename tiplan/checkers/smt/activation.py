@@ -12,7 +12,7 @@ from typing import ClassVar
 import z3
 
 from tiplan.checkers.smt.state import FIELDS, State
-from tiplan.checkers.smt.universe import AGENT, BOOL, NODE, PRIORITY, Function, Term
+from tiplan.checkers.smt.universe import AGENT, BOOL, NODE, PRIORITY, Function, Term, any_of
 from tiplan.model.trace import MODE_NAMES
 
 
@@ -32,7 +32,7 @@ class Activation(State):
         self._active = z3.BoolVal(True)
         self._moved: Function = lambda agent: z3.BoolVal(False)
         self.me = self._unknown(AGENT, "me")
-        self.assumptions.append(z3.Or([getattr(before, mode)(self.me) for mode in modes]))
+        self.assumptions.append(any_of([getattr(before, mode)(self.me) for mode in modes]))
         for mode in modes:
             self._active = getattr(before, mode)(self.me)
             getattr(self, f"when_{mode}")()

@@ -17,6 +17,9 @@ from tiplan.support.progress import report
 
 Wanted = Property | Formula
 
+_SHARE_OF_A_PROOF = 0.05
+"""Of the time limit, so that a hard induction does not starve the search for counterexamples."""
+
 
 class Search:
     def __init__(
@@ -42,7 +45,11 @@ class Search:
     def deepen(self, limit: int) -> None:
         while self._open():
             self._examine()
-            if len(self.run) == limit:
+            depth = len(self.run)
+            # A proof at one depth is a proof at any greater one, so few depths need be tried.
+            if self._open_invariants() and (depth.bit_count() <= 1 or depth == limit):
+                self._seek_proofs(depth)
+            if depth == limit:
                 return
             step = self.run.lengthen()
             self.from_start.add(step)
@@ -51,24 +58,30 @@ class Search:
     def _open(self) -> list[Wanted]:
         return [prop for prop in self.wanted if prop.name not in self.findings]
 
+    def _open_invariants(self) -> list[str]:
+        return [name for name in self.invariants if name not in self.findings]
+
     def _examine(self) -> None:
-        run = self.run
-        # An idle loop can pad any run, so having none of this length means a faulty encoding.
-        if not self._is_possible(self.from_start, z3.BoolVal(True), "not-vacuous"):
+        if self._open_invariants():
+            # Induction needs the lemmas. From the start they are redundant, but they save time.
+            for problem in (self.from_start, self.from_anywhere):
+                problem.add(*map(self.run.ends_in, self.lemmas))
+        # Some agent can always be activated, so a lack of runs means a faulty encoding.
+        if not self._is_possible(z3.BoolVal(True), "not-vacuous"):
             raise Stopped("the encoding admits no run, so it could prove anything")
         for prop in self._open():
-            report(f"depth {len(run)}: looking for a violation of {prop.name}")
+            report(f"depth {len(self.run)}: looking for a violation of {prop.name}")
             self._seek_violation(prop)
-        self.depth = len(run)
-        if invariants := [prop.name for prop in self._open() if prop.name in self.invariants]:
-            self.from_anywhere.add(*map(run.ends_in, self.lemmas))
-            goes_on = self._is_possible(self.from_start, run.is_direct(), "new states")
-            for name in invariants:
-                if not goes_on:
-                    reason = f"every reachable state lies within {len(run) - 1} activations"
-                    self.findings[name] = Finding("holds", reason)
-                elif self._is_inductive(name):
-                    self.findings[name] = Finding("holds", f"by {len(run)}-induction")
+        self.depth = len(self.run)
+
+    def _seek_proofs(self, depth: int) -> None:
+        is_exhausted = self._rules_out(self.from_start, self.run.is_direct(), "new states")
+        for name in self._open_invariants():
+            if is_exhausted:
+                reason = f"every reachable state lies within {depth - 1} activations"
+                self.findings[name] = Finding("holds", reason)
+            elif self._is_inductive(name):
+                self.findings[name] = Finding("holds", f"by {depth}-induction")
 
     def _seek_violation(self, prop: Wanted) -> None:
         run = self.run
@@ -76,7 +89,7 @@ class Search:
             violation = ~run.loops() & ~run.ends_in(self.invariants[prop.name])
         else:
             violation = LIVENESS[prop.name](run)
-        if self._is_possible(self.from_start, violation, f"{prop.name} violated"):
+        if self._is_possible(violation, f"{prop.name} violated"):
             trace = trace_of(self.from_start.solver.model(), run, self.planner, prop)
             self.findings[prop.name] = Finding("violated", trace=trace)
 
@@ -85,15 +98,22 @@ class Search:
         run, invariant = self.run, self.invariants[name]
         so_far = [run.at(time, invariant) for time in range(len(run))]
         breaks = z3.And(*so_far, run.is_direct(), ~run.ends_in(invariant))
-        return not self._is_possible(self.from_anywhere, breaks, f"{name} induction")
+        return self._rules_out(self.from_anywhere, breaks, f"{name} induction")
 
-    def _is_possible(self, problem: Problem, condition: Term, title: str) -> bool:
+    def _rules_out(self, problem: Problem, condition: Term, title: str) -> bool:
+        return self._ask(problem, condition, title, _SHARE_OF_A_PROOF) == "unsat"
+
+    def _is_possible(self, condition: Term, title: str) -> bool:
+        answer = self._ask(self.from_start, condition, title, 1)
+        if answer == "unknown":
+            raise Stopped(f"z3 gave up ({self.from_start.solver.reason_unknown()})")
+        return answer == "sat"
+
+    def _ask(self, problem: Problem, condition: Term, title: str, share: float) -> str:
         asked = z3.FreshBool("asked")
         problem.add(z3.Implies(asked, condition))
-        answer = self.oracle.ask(problem, [asked], title=f"depth {len(self.run)} {title}")
-        if answer == "unknown":
-            raise Stopped(f"z3 gave up ({problem.solver.reason_unknown()})")
-        return answer == "sat"
+        title = f"depth {len(self.run)} {title}"
+        return self.oracle.ask(problem, [asked], title=title, share=share)
 
 
 def _condition(prop: Wanted) -> Condition:

@@ -8,7 +8,7 @@ import z3
 from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.solver import Oracle, Problem
 from tiplan.checkers.smt.state import State
-from tiplan.checkers.smt.universe import AGENT, NODE, Term, Universe
+from tiplan.checkers.smt.universe import AGENT, NODE, Term, Universe, any_of
 from tiplan.model.trace import MODE_NAMES
 
 _SHARE_OF_A_QUERY = 0.02
@@ -33,7 +33,7 @@ def _shrunk(oracle: Oracle, problem: Problem, universe: Universe, sort: str) -> 
 
 def _at_most(universe: Universe, sort: str, size: int) -> Term:
     names = [universe.fresh(sort, "element") for _ in range(size)]
-    return universe.every(sort, lambda x: z3.Or([x == name for name in names]))
+    return universe.every(sort, lambda x: any_of([x == name for name in names]))
 
 
 def _elements(model: Any, universe: Universe, sort: str) -> list[Term]:

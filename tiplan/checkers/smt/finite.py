@@ -16,6 +16,8 @@ from tiplan.checkers.smt.universe import (
     Function,
     Term,
     Universe,
+    all_of,
+    any_of,
     arity,
 )
 from tiplan.model.instance import Instance
@@ -62,7 +64,7 @@ class OneInstance(Universe):
         for values in product(self.values[sort], repeat=arity(body)):
             self._poll()
             cases.append(body(*values))
-        return z3.And(cases)
+        return all_of(cases)
 
     def contains(self, sort: str, term: Term) -> Term:
         return z3.BoolVal(True) if sort == BOOL else z3.ULE(term, self.values[sort][-1])
@@ -91,7 +93,7 @@ class OneInstance(Universe):
 
     def _adjacent(self, node: Term, other: Term) -> Term:
         nodes = self.values[NODE]
-        beside = self._table([NODE], lambda m: z3.Or([node == nodes[n] for n in self._graph[m]]))
+        beside = self._table([NODE], lambda m: any_of([node == nodes[n] for n in self._graph[m]]))
         return beside(other)
 
     def _placement(self, name: str, given: Sequence[int]) -> Function:
@@ -99,7 +101,7 @@ class OneInstance(Universe):
             return self._table([AGENT], lambda agent: self.values[NODE][given[agent]])
         place = self.declare(name, [AGENT], NODE)
         self.axioms.append(self.every(AGENT, lambda a: self.contains(NODE, place(a))))
-        self.axioms.append(z3.Distinct([place(a) for a in self.values[AGENT]]))
+        self.axioms.append(self.every(AGENT, lambda a, b: (a == b) | (place(a) != place(b))))
         return place
 
     def _distances(self) -> Function:

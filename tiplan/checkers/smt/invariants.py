@@ -99,13 +99,13 @@ def children_give_way(s: State, a: Term) -> Term:
 def depth_first(s: State, a: Term) -> Term:
     """While a child searches, its parent waits for it, and it tries only new nodes."""
 
-    def continues(up: Term, node: Term) -> Term:
-        return Implies(
-            s.child_of(a, up) & (s.requests(a, node) | s.candidates(a, node)),
-            And(s.requests(up, s.tail(a)), searched_within(s, up, a), ~s.searched(up, node)),
+    def continues(up: Term) -> Term:
+        waits = s.requests(up, s.tail(a)) & searched_within(s, up, a)
+        return s.every_node(
+            lambda n: Implies(s.requests(a, n) | s.candidates(a, n), waits & ~s.searched(up, n))
         )
 
-    return s.every_agent(lambda up: s.every_node(lambda node: continues(up, node)))
+    return s.every_agent(lambda up: Implies(s.child_of(a, up), continues(up)))
 
 
 def searched_within(s: State, agent: Term, other: Term) -> Term:

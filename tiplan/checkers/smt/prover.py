@@ -13,6 +13,7 @@ from tiplan.checkers.smt.invariants import TREES, Formula
 from tiplan.checkers.smt.request import resolve_wanted, rule_of
 from tiplan.checkers.smt.solver import Oracle, Stopped
 from tiplan.checkers.smt.unrolling import Unrolling
+from tiplan.checkers.smt.violations import LIVENESS
 from tiplan.checkers.verdicts import Finding
 from tiplan.model.instance import Instance
 from tiplan.model.planner import Planner
@@ -72,10 +73,11 @@ def prove(
     if instance is not None and not any_placement and "strong-termination" in names:
         instance.require_distinct_goals()
 
+    uses_lemmas = instance is not None and any(name not in LIVENESS for name in names)
     started, oracle = time.monotonic(), Oracle(timeout, smtlib)
     with oracle.heeding_interrupts():
         induction = Induction(rule, oracle, [p for p in wanted if isinstance(p, Formula)])
-        found = _for_all_instances(induction, names, with_lemmas=instance is not None)
+        found = _for_all_instances(induction, names, with_lemmas=uses_lemmas)
         reached = None
         if instance is not None:
             left = [prop for prop in wanted if found[prop.name].verdict != "holds"]

@@ -127,5 +127,14 @@ class AllInstances(Universe):
         return self.every(AGENT, lambda a: (a == agent) | (state.own_priority(a) != priority))
 
 
+def any_of(terms: Sequence[Term]) -> Term:
+    """z3 would write `or` with no operand or one, which SMT-LIB does not allow."""
+    return z3.Or(terms) if len(terms) > 1 else terms[0] if terms else z3.BoolVal(False)
+
+
+def all_of(terms: Sequence[Term]) -> Term:
+    return z3.And(terms) if len(terms) > 1 else terms[0] if terms else z3.BoolVal(True)
+
+
 def arity(body: Function) -> int:
     return len(signature(body).parameters)

@@ -10,7 +10,7 @@ from tiplan.checkers.smt import invariants
 from tiplan.checkers.smt.finite import OneInstance
 from tiplan.checkers.smt.invariants import Formula, throughout
 from tiplan.checkers.smt.state import State
-from tiplan.checkers.smt.universe import AGENT, Term
+from tiplan.checkers.smt.universe import AGENT, Term, all_of, any_of
 from tiplan.checkers.smt.unrolling import Condition, Unrolling
 
 
@@ -44,12 +44,12 @@ class Run:
     def is_direct(self) -> Term:
         """That no state comes twice, as on a shortest way to any state."""
         pairs = combinations(range(len(self) + 1), 2)
-        return ~self.loops() & ~z3.Or([self.unrolling.same(*pair) for pair in pairs])
+        return ~self.loops() & ~any_of([self.unrolling.same(*pair) for pair in pairs])
 
     def is_fair_lasso(self) -> Term:
         unrolling, steps = self.unrolling, list(enumerate(self.looping))
         fair = unrolling.now.every_agent(
-            lambda a: z3.Or([looping & (unrolling.activated(k) == a) for k, looping in steps])
+            lambda a: any_of([looping & (unrolling.activated(k) == a) for k, looping in steps])
         )
         return fair & unrolling.same(len(self), "loop")
 
@@ -58,10 +58,10 @@ class Run:
 
     def loops_within(self, condition: Condition) -> Term:
         inside = [z3.Implies(step, self.at(k, condition)) for k, step in enumerate(self.looping)]
-        return z3.And(self.is_fair_lasso(), *inside)
+        return self.is_fair_lasso() & all_of(inside)
 
     def never(self, condition: Condition) -> Term:
-        return self.is_fair_lasso() & ~z3.Or([self.at(k, condition) for k in range(len(self))])
+        return self.is_fair_lasso() & ~any_of([self.at(k, condition) for k in range(len(self))])
 
 
 # Invariants
@@ -76,11 +76,11 @@ def as_condition(invariant: Formula) -> Condition:
 def _is_forest(s: State) -> Term:
     """A bounded run has no ghost to speak for it, so cycles are looked for outright."""
     linked = s.every_agent(lambda a: invariants.is_properly_linked(s, a))
-    return linked & ~z3.Or(_finite(s).on_cycle(s.child_of))
+    return linked & ~any_of(_finite(s).on_cycle(s.child_of))
 
 
 def is_free_of_deadlock(s: State) -> Term:
-    return ~z3.Or(_deadlocked(s))
+    return ~any_of(_deadlocked(s))
 
 
 def _deadlocked(s: State) -> list[Term]:
@@ -97,7 +97,7 @@ def _victim(s: State) -> Term:
 
 def _victim_is_deadlocked(s: State) -> Term:
     agents = zip(_finite(s).values[AGENT], _deadlocked(s), strict=True)
-    return z3.Or([(_victim(s) == a) & stuck for a, stuck in agents])
+    return any_of([(_victim(s) == a) & stuck for a, stuck in agents])
 
 
 def _all_have_arrived(s: State) -> Term:
