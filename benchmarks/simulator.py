@@ -35,6 +35,7 @@ def against_the_authors(data: Path) -> None:
 
 
 def at_scale(data: Path) -> None:
+    depot = (data / "maps" / WAREHOUSE).resolve()
     heading(
         f"1,000 timesteps on {WAREHOUSE}, delays up to 0.1 (set-up included)",
         *("Goals", "Agents", "Activations", "ns each", "Whole command", "MB", "Arrivals"),
@@ -44,9 +45,7 @@ def at_scale(data: Path) -> None:
             with tempfile.TemporaryDirectory() as folder:
                 # The public scenarios have 1,000 agents; this format draws any number.
                 file = Path(folder, "instance.txt")
-                file.write_text(
-                    f"map_file={(data / 'maps' / WAREHOUSE).resolve()}\nagents={agents}\nrandom_problem=1\n"
-                )
+                file.write_text(f"map_file={depot}\nagents={agents}\nrandom_problem=1\n")
                 command = ("simulate", file, "--max-delay", 0.1, *lifelong, "--json", "--timesteps")
                 setup, result = tiplan(*command, 1), tiplan(*command, 1000)
             (run,), seconds = result.json["results"], result.json["seconds"] - setup.json["seconds"]

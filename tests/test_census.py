@@ -82,7 +82,9 @@ def test_a_checkpoint_refuses_changed_code_and_other_files(tmp_path):
     first = census(**options, jobs=2)
     rule.write_text("# Only a comment.\n" + rule.read_text())
     assert totals(census(**options)) == totals(first)
-    rule.write_text(rule.read_text().replace("strongest > self", "strongest >= self"))
+    rule.write_text(
+        rule.read_text().replace("    def outranked", "    _spare = 1\n\n    def outranked")
+    )
     with pytest.raises(InputError, match="your code"):
         census(**options)
     journal.write_text("my notes\n")
@@ -122,6 +124,7 @@ def test_on_dask_with_a_worker_killed(plain):
         ("--agents 2 --nodes 9", "from 2 to 7"),
         ("--agents 0 --nodes 4", "from 1 to"),
         ("--agents 5 --nodes 4", "from 1 to"),
+        ("--agents 6 --grid 4x4", "many millions"),
         ("--agents 2 --grid 3by2", "such as 3x2"),
         ("--agents 2 --nodes 4 --planner fsp", "use `tiplan check`"),
     ],

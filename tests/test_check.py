@@ -219,6 +219,7 @@ def test_command(cli, tmp_path):
         ("--planner mcp", "--plan"),
         ("--max-states 0", "at least 1"),
         ("--max-seconds nan", "at least"),
+        (f"--out {__file__}/x", "cannot write here"),
         ("--jobs 0", "at least 1"),
         ("--agents 0", "at least 1"),
     ],

@@ -78,7 +78,7 @@ def test_illegal_transitions_are_recorded(setup, illegal, fault):
     )
     for transition in [*setup, illegal]:
         assert execution.state()[0]["fault"] == 0
-        execution.world.begin_activation()
+        execution.world.enter_user_code()
         transition(execution.agents[0])
     assert fault in FAULTS[execution.state()[0]["fault"]]
 

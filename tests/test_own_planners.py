@@ -118,10 +118,27 @@ def test_declared_fields_and_properties(example):
             "declared range, 0 to 2",
         ),
         (
-            "self.occupied(-1 - 99)",
-            "rule.py:5: Rule, or a property of it, failed: index out of bounds",
+            "self.occupied(self.head)",
+            "rule.py:5: Rule, or a property of it, failed: that is not a node",
         ),
         ("assert self.index, 'no zero'", "rule.py:5: Rule, or a property of it, failed: no zero"),
+        (
+            "self.count = int(self.agent(0) is self)",
+            "rule.py:5: the planner Rule does not compile: compare agents with ==",
+        ),
+        ("while self.count == 0: self.count = 0", "seems endless"),
+        (
+            "a, b = self.contest(), self.contest(); a.enter(1, 0)",
+            "before going on with an older one",
+        ),
+        (
+            "pass\n    def setup(self): self.lazy = True",
+            "rule.py:6: Rule, or a property of it, failed: 'lazy' is not a declared",
+        ),
+        (
+            "self.nearest(self.nearby_nodes())\n    def cost(self, node): return 2**62",
+            "a cost must lie",
+        ),
         ("self.count = = 1", "rule.py:5: invalid syntax"),
     ],
 )
@@ -203,3 +220,96 @@ def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
     (entry,) = tmp_path.iterdir()
     entry.write_bytes(entry.read_bytes()[:-100])
     assert output(tmp_path) == output(entry / "under-a-file") == "[0 1]\n"
+
+
+LIMIT = 1
+
+
+def limit():
+    return LIMIT
+
+
+def test_a_change_within_one_process_is_seen(example, monkeypatch):
+    class Counter(tiplan.Planner):
+        count = tiplan.Integer(0, 9)
+        extra = 0
+
+        def when_contracted(self):
+            self.count = min(self.count + 1, limit() + self.extra)
+
+    def states():
+        return tiplan.check(example("crossing"), planner=Counter, properties="legal-moves").states
+
+    assert states() == 2**2
+    monkeypatch.setitem(globals(), "LIMIT", 2)
+    assert states() == 3**2
+    Counter.extra = 1
+    assert states() == 4**2
+
+
+def test_each_folder_has_its_own_helpers_in_every_worker(tmp_path):
+    for folder, most in (("a", 1), ("b", 2)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "sched.py").write_text(f"MOST = {most}\n")  # A standard module's name.
+        (tmp_path / folder / "rule.py").write_text(
+            "import sched, tiplan\nclass Rule(tiplan.Planner):\n    count = tiplan.Integer(0, 9)\n"
+            "    def when_contracted(self):\n        self.count = min(self.count + 1, sched.MOST)\n"
+        )
+        program = ["census", "--nodes", 3, "--agents", 1, "--property", "legal-moves", "--jobs", 2]
+        result, _ = run_tiplan(*program, "--planner", f"{tmp_path / folder / 'rule.py'}:Rule")
+        assert result["states"] == result["instances"] * (most + 1)
+        assert "how the nodes are numbered" in result["properties"]["legal-moves"]["reason"]
+    tiplan.check(
+        tiplan.read_instance(SWAP), planner=f"{tmp_path}/a/rule.py:Rule", properties="legal-moves"
+    )
+    assert "rule" not in sys.modules and not hasattr(sys.modules.get("sched"), "MOST")
+
+
+class Flag:
+    flag = tiplan.Integer(0, 9)
+
+
+class Idioms(Flag, tiplan.Greedy):
+    left, right = tiplan.Nodes(), tiplan.NearbyNodes()
+    STEP = 2
+
+    def when_contracted(self):
+        self.left.add(self.tail)
+        self.right.add(self.tail)
+        self.flag = self.__sum(1, last=Idioms.STEP) + (3 if self.left == self.right else 0)
+        tiplan.Greedy.when_contracted(self)
+
+    def __sum(self, first, *, middle=0, last):
+        return first + 10 * middle + 2 * last
+
+
+@pytest.mark.parametrize("coverage", [False, True])
+def test_everyday_python_means_the_same_compiled(example, coverage):
+    """A counterexample is found by compiled code and replayed as plain Python."""
+    never_five = tiplan.invariant(lambda agent: agent.flag != 5)
+    result = tiplan.check(
+        example("crossing"), planner=Idioms, properties=[never_five], coverage=coverage
+    )
+    trace = result.properties["lambda"].trace
+    assert [state[trace.culprits[0]]["flag"] for state in trace.states] == [0, 8, 8, 8, 5]
+
+
+def test_overflow_is_not_passed_off_as_a_verdict(example):
+    wraps = tiplan.invariant(lambda agent: (agent.index + 2) * 2**62 > 0)
+    with pytest.raises(tiplan.PlannerError, match="differently compiled and as plain Python"):
+        tiplan.check(example("crossing"), properties=[wraps])
+
+
+def test_a_property_must_answer(example):
+    with pytest.raises(tiplan.PlannerError, match="True or False"):
+        tiplan.check(example("crossing"), properties=[tiplan.invariant(lambda agent: None)])
+
+
+def test_coverage_refuses_a_source_that_has_changed(example, tmp_path):
+    from tiplan.planners import resolve_planner
+
+    (tmp_path / "rule.py").write_text(TUTORIAL.read_text())
+    planner = resolve_planner(f"{tmp_path / 'rule.py'}:GiveWay")
+    (tmp_path / "rule.py").write_text(TUTORIAL.read_text().replace("node != self", "node == self"))
+    with pytest.raises(tiplan.InputError, match="has changed"):
+        tiplan.check(example("crossing"), planner=planner, coverage=True)

@@ -1,15 +1,14 @@
 """Which branches of a rule were taken, so that a vacuous pass shows."""
 
 import ast
-import inspect
-import textwrap
+import linecache
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import CellType, CodeType, FunctionType
-from typing import Any
 
+from tiplan.jit import own_code_digest
 from tiplan.model.planner import Planner
 from tiplan.support.errors import InputError
-from tiplan.support.memo import cache
 
 _NOT_THE_RULE = ("pending", "setup")
 
@@ -30,7 +29,6 @@ class _Recording(Planner):
         return outcome
 
 
-@cache
 def instrumented(planner: type[Planner]) -> tuple[type[Planner], tuple[Branch, ...]]:
     """A copy of the planner that sets `System.coverage[k]` when it takes the k-th branch."""
     branches: list[Branch] = []
@@ -50,42 +48,55 @@ def instrumented(planner: type[Planner]) -> tuple[type[Planner], tuple[Branch, .
 def _rewritten(method: FunctionType, class_cell: CellType, branches: list[Branch]) -> FunctionType:
     code = method.__code__
     if method.__name__ not in _NOT_THE_RULE:
-        definition = _parsed(method)
+        tree, definition = _parsed(method)
         for node in list(ast.walk(definition)):
             if isinstance(node, ast.If | ast.While | ast.IfExp):
                 node.test = _recorded(node.test, code, branches)
-        code = _compiled(definition, code)
+        code = next(_counterparts(compile(tree, code.co_filename, "exec", dont_inherit=True), code))
     cells = dict(zip(method.__code__.co_freevars, method.__closure__ or (), strict=True))
     cells["__class__"] = class_cell  # So that super() walks the copied classes.
     closure = tuple(cells[name] for name in code.co_freevars)
-    return FunctionType(code, method.__globals__, None, method.__defaults__, closure)
+    copy = FunctionType(code, method.__globals__, None, method.__defaults__, closure)
+    copy.__kwdefaults__ = method.__kwdefaults__
+    return copy
 
 
-def _parsed(method: FunctionType) -> ast.stmt:
+def _parsed(method: FunctionType) -> tuple[ast.Module, ast.AST]:
+    """The method's whole file, and its definition there, if that is what was imported."""
+    code = method.__code__
+    linecache.checkcache(code.co_filename)
     try:
-        source = inspect.getsource(method)
-    except OSError as error:
-        raise InputError("coverage needs the planner's source; put it in a file") from error
-    tree = ast.parse(textwrap.dedent(source))
-    return ast.increment_lineno(tree, method.__code__.co_firstlineno - 1).body[0]
+        tree = ast.parse("".join(linecache.getlines(code.co_filename, method.__globals__)))
+        on_disk = _counterparts(compile(tree, code.co_filename, "exec", dont_inherit=True), code)
+        if own_code_digest(next(on_disk, None)) == own_code_digest(code):
+            return tree, next(node for node in ast.walk(tree) if _defines(node, code))
+    except SyntaxError:
+        pass
+    raise InputError(
+        f"coverage needs the source of {code.co_qualname}, which is missing or has changed; "
+        "put the planner in a file and load it again"
+    )
+
+
+def _defines(node: ast.AST, code: CodeType) -> bool:
+    if not isinstance(node, ast.FunctionDef | ast.Lambda):
+        return False
+    first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
+    return (getattr(node, "name", "<lambda>"), first) == (code.co_name, code.co_firstlineno)
+
+
+def _counterparts(outer: CodeType, wanted: CodeType) -> Iterator[CodeType]:
+    if (outer.co_qualname, outer.co_firstlineno) == (wanted.co_qualname, wanted.co_firstlineno):
+        yield outer
+    for constant in outer.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _counterparts(constant, wanted)
 
 
 def _recorded(test: ast.expr, code: CodeType, branches: list[Branch]) -> ast.expr:
     if isinstance(test, ast.Constant):
         return test
     condition = ast.unparse(test)
-    call = ast.parse(
-        f"{code.co_varnames[0]}._took({len(branches)}, bool({condition}))", mode="eval"
-    )
+    call = f"{code.co_varnames[0]}._took({len(branches)}, True if ({condition}) else False)"
     branches += [Branch(code.co_filename, test.lineno, condition, taken) for taken in (False, True)]
-    return ast.increment_lineno(call, test.lineno - 1).body
-
-
-def _compiled(definition: ast.stmt, original: CodeType) -> CodeType:
-    """Compile it inside a function that supplies the variables that it closes over."""
-    shell: Any = ast.parse(f"def shell({', '.join(original.co_freevars)}): pass")
-    shell.body[0].body = [definition]
-    code = compile(shell, original.co_filename, "exec", dont_inherit=True)
-    for name in ("shell", original.co_name):
-        code = next(c for c in code.co_consts if isinstance(c, CodeType) and c.co_name == name)
-    return code
+    return ast.increment_lineno(ast.parse(call, mode="eval"), test.lineno - 1).body

@@ -4,23 +4,40 @@ The rule runs as ordinary Python here and nothing of any search is used, so a co
 passes rests on neither the compiler nor the engine that found it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_, or_
 
 from tiplan.model.execution import Execution
 from tiplan.model.system import System
 from tiplan.model.trace import Configuration, Step, Trace
-from tiplan.planners import PLANNERS, PlannerArg, make_system
+from tiplan.planners import PLANNERS, PlannerArg, is_built_in, make_system
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
-from tiplan.support.errors import InputError
+from tiplan.support.errors import InputError, PlannerError
 
-Failing = list[list[set[int]]]
-"""For each state and each of a property's predicates, the agents that it is false of."""
+Failing = list[list[int]]
+"""For each state and each of a property's predicates, a bit for each agent that fails it."""
 
 
 class NotACounterexample(Exception):
     pass
+
+
+@contextmanager
+def confirming(system: System, prop: Property) -> Iterator[None]:
+    """Around the replay of what compiled code found: if the code is a user's, explain a failure."""
+    try:
+        yield
+    except NotACounterexample as flaw:
+        if is_built_in(system.planner) and prop in PROPERTIES.values():
+            raise
+        raise PlannerError(
+            f"{system.planner._name} or {prop.name} acts differently compiled and as plain Python "
+            f"({flaw}); look for a number that does not fit in 64 bits"
+        ) from flaw
 
 
 @dataclass(frozen=True)
@@ -82,7 +99,7 @@ def _run(
     execution: Execution, prop: Property, steps: Iterable[Step]
 ) -> tuple[list[Step], list[Configuration], Failing]:
     taken: list[Step] = []
-    states, failing = [execution.state()], [[set(execution.failing(p)) for p in prop.predicates]]
+    states, failing = [execution.state()], [[execution.failing(p) for p in prop.predicates]]
     for step in steps:
         if not 0 <= step.agent < len(states[0]):
             raise NotACounterexample(f"activation {len(taken) + 1} is of no agent")
@@ -90,7 +107,7 @@ def _run(
             raise NotACounterexample(f"the run has left the model by activation {len(taken)}")
         taken.append(execution.step(step))
         states.append(execution.state())
-        failing.append([set(execution.failing(p)) for p in prop.predicates])
+        failing.append([execution.failing(p) for p in prop.predicates])
     return taken, states, failing
 
 
@@ -122,19 +139,19 @@ def _culprits(
     guilty = guilty_agents(prop, failing, loop, len(agents))
     if not guilty:
         raise NotACounterexample(f"the run does not violate {prop.name}")
-    return tuple(sorted(guilty))
+    return tuple(agent for agent in agents if guilty >> agent & 1)
 
 
-def guilty_agents(prop: Property, failing: Failing, loop: int | None, agents: int) -> set[int]:
-    """Of whom the property is false, on a run that repeats from `loop` on."""
+def guilty_agents(prop: Property, failing: Failing, loop: int | None, agents: int) -> int:
+    """A bit for each agent that fails the property, on a run that repeats from `loop` on."""
     if prop.kind == "invariant":
         return failing[-1][0]
     if prop.kind == "until":
-        return {agent for agent in range(agents) if _is_let_down(agent, failing, loop)}
+        return sum(1 << agent for agent in range(agents) if _is_let_down(agent, failing, loop))
     span = [row[0] for row in failing[0 if prop.kind == "eventually" else loop :]]
-    guilty = set.intersection(*span)
+    guilty = reduce(and_, span)
     if prop.together and all(span) and not guilty:
-        return set.union(*(row[0] for row in failing[loop:]))
+        return reduce(or_, (row[0] for row in failing[loop:]))
     return guilty
 
 
@@ -143,8 +160,8 @@ def _is_let_down(agent: int, failing: Failing, loop: int | None) -> bool:
     run = failing if loop is None else failing + failing[loop + 1 :]
     owed = was_armed = False
     for row in run:
-        done, armed, waiting = (agent not in agents for agents in row)
+        done, armed, waiting = (not agents >> agent & 1 for agents in row)
         if owed and not waiting and not done:
             return True
         owed, was_armed = waiting and (owed or was_armed), armed
-    return owed and loop is not None and all(agent not in row[2] for row in failing[loop:])
+    return owed and loop is not None and not any(row[2] >> agent & 1 for row in failing[loop:])

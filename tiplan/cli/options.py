@@ -2,14 +2,31 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from tiplan.support.errors import InputError
+
 if TYPE_CHECKING:
     from tiplan.model.instance import Instance
     from tiplan.model.plan import Plan
+
+
+def _writable(folder: Path | None) -> Path | None:
+    """Refuse now, and not after a long search."""
+    if folder is not None:
+        nearest = next(
+            path for path in (folder, *folder.absolute().parents) if os.access(path, os.F_OK)
+        )
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(
+                f"cannot write here: {nearest} is not a folder that you may write in", folder
+            )
+    return folder
+
 
 _INSTANCE = "An instance file; or a map with --scen; or a graph with --start and --goal."
 
@@ -38,7 +55,9 @@ MaxArrivals = Annotated[
     int,
     Option("--max-arrivals", help="With --priority counting: the bound on each agent's arrivals."),
 ]
-Out = Annotated[Path | None, Option("--out", help="A folder to save counterexamples in.")]
+Out = Annotated[
+    Path | None, Option("--out", callback=_writable, help="A folder to save counterexamples in.")
+]
 Jobs = Annotated[int | None, Option("--jobs", help="Cores to use.  [default: all]")]
 DaskAddress = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")

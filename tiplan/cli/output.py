@@ -54,8 +54,9 @@ def showing_progress() -> Iterator[None]:
 
     def log(message: str) -> None:
         nonlocal last, told
-        compiling = message.startswith("compiling") and not told
-        if compiling or time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES:
+        compiling = message.startswith("compiling")
+        due = time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES
+        if (compiling and not told) or (due and not compiling):
             print(message, file=sys.stderr, flush=True)
             last, told = time.monotonic(), told or compiling
 

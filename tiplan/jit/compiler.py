@@ -11,6 +11,7 @@ from numba.core import errors, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from tiplan.jit import intrinsics  # noqa: F401  (It registers itself.)
+from tiplan.jit.fingerprint import fingerprint
 from tiplan.jit.kernel import CompileError
 from tiplan.jit.objects import StructType
 from tiplan.jit.routines import lower
@@ -24,6 +25,9 @@ _PLAINER = {
     "yield in a closure": "generator expressions do not compile; use a for loop",
     "Type of variable '$": "numba cannot type an expression, such as := in a loop's condition",
 }
+_MOST_SHARING = 30
+
+_sharing: list[tuple[object, str]] = []
 
 
 def compile_kernel(
@@ -34,16 +38,28 @@ def compile_kernel(
     # Each level of calls in the compiled code takes some thirty frames of numba's.
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 3000))
     with global_compiler_lock:
+        _forget_outdated((function, kinds))
         try:
             lowered = lower(function, arguments, result)
         except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
             raise _explained(error) from error
         module = lowered.library.link()
         _keep_only(module, lowered.fndesc.llvm_func_name, name)
-        builder = binding.create_pass_builder(machine, binding.PipelineTuningOptions(3))
+        options = binding.PipelineTuningOptions(3)
+        # Most loops here run a handful of times, so preparing for long ones only slows them.
+        options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+        builder = binding.create_pass_builder(machine, options)
         builder.getModulePassManager().run(module, builder)
         _require_self_contained(module)
         return bytes(machine.emit_object(module))
+
+
+def _forget_outdated(roots: object) -> None:
+    """Kernels share the helpers that `lower` remembers, for as long as none of them has changed."""
+    if len(_sharing) > _MOST_SHARING or any(fingerprint(old) != mark for old, mark in _sharing):
+        lower.cache_clear()
+        _sharing.clear()
+    _sharing.append((roots, fingerprint(roots)))
 
 
 def _keep_only(module: Any, entry: str, name: str) -> None:

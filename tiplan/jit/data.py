@@ -1,7 +1,16 @@
 """The two kinds of object that Python and compiled code share."""
 
 import ctypes
-from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar, get_type_hints
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Generic,
+    NamedTuple,
+    TypeVar,
+    get_type_hints,
+)
 
 import numpy as np
 
@@ -92,8 +101,22 @@ class View(Generic[Owner]):
     `__contains__`, `__bool__` and a generator `__iter__`. They hold no data of their own.
     """
 
+    _owner: Owner
+    _index: int
+    _offset: int
+
     def __init__(self, owner: Owner, index: int, offset: int) -> None:
-        self._owner, self._index, self._offset = owner, index, offset
+        self.__dict__.update(_owner=owner, _index=index, _offset=offset)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, View) and self._offset == other._offset
+        return isinstance(other, View) and self._equals(other)
+
+    def _equals(self, other: Any) -> bool:
+        return bool(self._offset == other._offset)
+
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name, value):
+            if not isinstance(getattr(type(self), name, None), property):
+                raise AttributeError(f"{name!r} is not a declared field, so it cannot be set")
+            super().__setattr__(name, value)

@@ -7,12 +7,14 @@ a base class, or in a notebook, and it cannot disagree with the code that was im
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-_LIBRARIES = {*sys.stdlib_module_names, "numpy", "numba", "networkx"}
+_LIBRARIES = {"numpy", "numba", "networkx"}
+_STANDARD = str(Path(hashlib.__file__).parent)
 _PLAIN = (int, float, complex, str, bytes, type(None), range, np.generic)
 
 
@@ -27,15 +29,17 @@ def own_code_digest(*roots: object) -> str:
 
 
 def _own_parts(item: Any) -> Iterator[object]:
-    if isinstance(item, FunctionType | type) and item.__module__.startswith("tiplan."):
+    if isinstance(item, FunctionType | type) and (item.__module__ or "").startswith("tiplan."):
         return
     if isinstance(item, CodeType):
         yield from (item.co_code, item.co_consts, item.co_names)
     elif isinstance(item, type) and not _is_library(item):
-        yield item.__bases__
-        yield [
-            pair for pair in sorted(vars(item).items()) if callable(pair[1]) or pair[0][0] != "_"
-        ]
+        ours = [base for base in item.__mro__ if base.__module__.startswith("tiplan.")]
+        # What tiplan's base classes work out for themselves may differ between releases.
+        derived = {name for base in ours for name in getattr(base, "_derived", ())}
+        yield from (item.__bases__, [pair for pair in _members(item) if pair[0] not in derived])
+    elif type(item).__module__.startswith("tiplan."):
+        yield from (type(item).__name__, getattr(item, "__dict__", None))  # A declared field.
     else:
         yield from _parts(item)
 
@@ -79,7 +83,11 @@ def _parts(item: Any) -> Iterator[object]:
     elif isinstance(item, staticmethod | classmethod):
         yield item.__func__
     elif isinstance(item, FunctionType | type) and not _is_library(item):
-        yield from _function_parts(item) if isinstance(item, FunctionType) else _class_parts(item)
+        yield from (
+            _function_parts(item)
+            if isinstance(item, FunctionType)
+            else (item.__name__, item.__bases__, _members(item))
+        )
     elif callable(item) and hasattr(item, "py_func"):
         yield item.py_func  # A function that its author handed to numba.
     else:
@@ -87,17 +95,24 @@ def _parts(item: Any) -> Iterator[object]:
 
 
 def _is_library(item: Any) -> bool:
-    module = item.__name__ if isinstance(item, ModuleType) else item.__module__ or ""
-    if module.startswith("tiplan.jit"):
-        return True
-    return module.partition(".")[0] in _LIBRARIES - {"__main__"} and module in sys.modules
+    """By where it lies, since a user's module may have the name of a standard one."""
+    if isinstance(item, FunctionType):
+        names = item.__globals__
+    elif isinstance(item, ModuleType):
+        names = vars(item)
+    elif getattr(sys.modules.get(item.__module__), item.__name__, None) is item:
+        names = vars(sys.modules[item.__module__])
+    else:
+        return False
+    module, file = names.get("__name__", ""), names.get("__file__") or ""
+    top = module.partition(".")[0]
+    standard = top in sys.stdlib_module_names and (not file or file.startswith(_STANDARD))
+    return standard or top in _LIBRARIES or module.startswith("tiplan.jit")
 
 
-def _class_parts(cls: type) -> Iterator[object]:
-    yield from (cls.__name__, cls.__bases__)
-    for name, member in sorted(vars(cls).items()):
-        if not name.startswith("__") or isinstance(member, FunctionType):
-            yield name, member
+def _members(cls: type) -> list[tuple[str, object]]:
+    members = sorted(vars(cls).items())
+    return [(n, m) for n, m in members if not n.startswith("__") or isinstance(m, FunctionType)]
 
 
 def _function_parts(function: FunctionType) -> Iterator[object]:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cache, cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Generic, ParamSpec, get_type_hints
+from typing import Any, Generic, ParamSpec, Self, get_type_hints
 
 from tiplan.jit import cache as disk
 from tiplan.jit.data import Struct
@@ -66,6 +66,11 @@ class Kernel(Generic[P]):
             _loading_seconds += time.perf_counter() - began
         functions_by_handle[handle] = self.function  # type: ignore[assignment]
         return handle
+
+    def loaded(self) -> Self:
+        """Compile or load it now, and not at the first call."""
+        _ = self.handle
+        return self
 
     @cached_property
     def _kinds(self) -> list[type]:

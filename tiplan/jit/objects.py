@@ -172,11 +172,18 @@ def _forward(function: Any, implementation: Any) -> None:
     _operator(function, ViewType, typer, emit)
 
 
-_forward(operator.eq, lambda view, other: view._offset == other._offset)
-_forward(operator.ne, lambda view, other: view._offset != other._offset)
+_forward(operator.eq, lambda view, other: view._equals(other))
+_forward(operator.ne, lambda view, other: not view._equals(other))
 _forward(operator.contains, lambda view, item: view.__contains__(item))
 _forward(operator.not_, lambda view: not view.__bool__())
 _forward(bool, lambda view: view.__bool__())
+
+
+@lower_builtin(operator.is_, ViewType, ViewType)
+@lower_builtin(operator.is_not, ViewType, ViewType)
+def _refuse_identity(*_: Any) -> None:
+    """Python makes a new view at each access, so there `is` would be false of equal agents."""
+    raise errors.TypingError("compare agents with == and !=, not with `is`")
 
 
 @lower_builtin("getiter", ViewType)

@@ -11,7 +11,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, errors, ir, ir_utils, types, typing
+from numba.core import analysis, codegen, compiler, errors, ir, ir_utils, types, typing
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.imputils import lower_constant
 from numba.core.registry import cpu_target
@@ -110,13 +110,22 @@ class Routine(types.Callable):
             for name, parameter in written.parameters.items()
         ]
         result = lower(self.function, (*bound, *kinds)).signature.return_type
-        return typing.signature(result, *kinds, recvr=self).replace(pysig=written)
+        return typing.signature(result, *kinds, recvr=self).replace(pysig=_positional(written))
 
     def get_call_signatures(self) -> Any:
         return [], True
 
     def get_impl_key(self, signature: Any) -> Any:
         return Routine
+
+
+def _positional(written: inspect.Signature) -> inspect.Signature:
+    """numba binds keyword-only parameters wrongly, and they have been checked already."""
+    parameters = written.parameters.values()
+    if any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
+        raise errors.TypingError("*args and **kwargs do not compile")
+    plain = [p.replace(kind=p.POSITIONAL_OR_KEYWORD) for p in parameters]
+    return inspect.Signature(plain, __validate_parameters__=False)
 
 
 @register_model(Routine)
@@ -163,6 +172,8 @@ class _ResolveNames(FunctionPass):
         for _, block in sorted(state.func_ir.blocks.items()):
             for statement in block.find_insts(ir.Assign):
                 _resolve(statement, known, block.scope, state.func_id.func)
+        if not state.func_id.modname.startswith("tiplan."):
+            _limit_loops(state.func_ir.blocks)
         state.typingctx.refresh()  # So that it learns of the intrinsics just made.
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         return True
@@ -175,13 +186,39 @@ def _resolve(statement: Any, known: dict[str, object], scope: Any, function: Any
         return
     if isinstance(value, ir.Global | ir.FreeVar):
         found = value.value
-    elif operation == "getattr" and isinstance(known.get(value.value.name), ModuleType):
+    elif operation == "getattr" and _is_namespace(known.get(value.value.name)):
         found = getattr(known[value.value.name], value.attr, None)
     else:
         return
     known[statement.target.name] = found
     if (counterpart := _counterpart(found, function)) is not None:
         statement.value = ir.Global(found.__name__, counterpart, value.loc)
+    elif operation == "getattr" and isinstance(found, int | float):
+        statement.value = ir.Global(value.attr, found, value.loc)
+
+
+def _is_namespace(found: object) -> bool:
+    return isinstance(found, ModuleType) or (isinstance(found, type) and issubclass(found, View))
+
+
+def _limit_loops(blocks: dict[int, Any]) -> None:
+    """Compiled code does not see Ctrl-C, so an endless loop in a user's rule must end itself."""
+    first = blocks[min(blocks)]
+    scope, place = first.scope, first.loc
+    rounds = scope.define("rounds of loops", place)
+    first.body.insert(0, ir.Assign(ir.Const(0, place), rounds, place))
+    for header in analysis.compute_cfg_from_blocks(blocks).loops():
+        counter, place = scope.make_temp(place), blocks[header].loc
+        blocks[header].body[:0] = [
+            ir.Assign(ir.Global("count", _Plain(_one_more_round), place), counter, place),
+            ir.Assign(ir.Expr.call(counter, [rounds], (), place), rounds, place),
+        ]
+
+
+def _one_more_round(rounds: int) -> int:
+    if rounds == 100_000_000:
+        raise TimeoutError("a loop went round 100,000,000 times, so it seems endless")
+    return rounds + 1
 
 
 def _counterpart(found: Any, user: Any) -> Any:
@@ -191,9 +228,13 @@ def _counterpart(found: Any, user: Any) -> Any:
     if isinstance(found, type) and issubclass(found, View):
         return replacements[View](found)
     found = getattr(found, "py_func", found)
-    if isinstance(found, FunctionType) and not found.__module__.startswith(("numpy", "numba")):
+    if isinstance(found, FunctionType) and _package_of(found) not in ("numpy", "numba"):
         return replacements.get(found) or _Plain(found)
     return None
+
+
+def _package_of(function: FunctionType) -> str:
+    return (function.__module__ or "").partition(".")[0]
 
 
 class _Pipeline(compiler.CompilerBase):

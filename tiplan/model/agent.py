@@ -104,7 +104,7 @@ class Agent(View[World]):
 
     def occupied(self, node: int) -> bool:
         """Whether the node is some agent's tail, or an extended agent's head."""
-        return bool(self._owner.holder[node] != NOBODY)
+        return bool(self._owner.holder[self._node(node)] != NOBODY)
 
     def occupant(self, node: int) -> Self:
         """The agent that occupies the node; there must be one."""
@@ -113,12 +113,12 @@ class Agent(View[World]):
         return self._peer(self._owner.holder[node])
 
     def is_requested(self, node: int) -> bool:
-        return bool(self._owner.requests[node])
+        return bool(self._owner.requests[self._node(node)])
 
     def requesters(self, node: int) -> Iterator[Self]:
         """The requesting agents whose head is this node."""
         world = self._owner
-        left, place = world.requests[node], world.near_begin[node]
+        left, place = world.requests[self._node(node)], world.near_begin[node]
         while left and place + 1 < world.near_begin[node + 1]:
             place += 1
             holder = world.holder[world.near[place]]
@@ -130,7 +130,7 @@ class Agent(View[World]):
 
     def neighbours(self, node: int) -> Iterator[int]:
         world = self._owner
-        for place in range(world.near_begin[node] + 1, world.near_begin[node + 1]):
+        for place in range(world.near_begin[self._node(node)] + 1, world.near_begin[node + 1]):
             yield world.near[place]
 
     def nearby_nodes(self) -> Iterator[int]:
@@ -148,7 +148,7 @@ class Agent(View[World]):
                 yield self._peer(world.holder[node])
 
     def adjacent(self, node: int, other: int) -> bool:
-        return self._owner.slot_of(node, other) > 0
+        return self._owner.slot_of(self._node(node), other) > 0
 
     def all_agents(self) -> Iterator[Self]:
         """For properties. A rule that uses it is no longer local."""
@@ -168,8 +168,14 @@ class Agent(View[World]):
 
     def contest(self) -> Contest:
         ties = self._owner.ties
-        ties.top += 1
-        return Contest(ties, 0, ties.top - 1)
+        contest = Contest(ties, ties.innermost, ties.top)
+        ties.top = ties.innermost = ties.top + 1
+        return contest
+
+    def _node(self, node: int) -> int:
+        if not 0 <= node < len(self._owner.holder):
+            raise IndexError("that is not a node; is it the head of a contracted agent?")
+        return node
 
     def _peer(self, index: int) -> Self:
         return like(self, index, index * self._owner.stride)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.model.planner import Entry, Planner, activation_of, question_of
+from tiplan.model.entries import AGENTS_A_QUESTION, Entry
+from tiplan.model.planner import Planner
 from tiplan.model.system import System, rebuild_indexes
 from tiplan.model.ties import MAX_TIES
 from tiplan.model.trace import AgentState, Configuration, Step
@@ -19,8 +20,8 @@ class Execution:
 
     def __init__(self, system: System, *, compiled: bool = False) -> None:
         self.system, self.compiled = system, compiled
-        if compiled:
-            system.handle(activation_of(system.planner))
+        self._rule = system.activation(compiled=compiled)
+        self._questions: dict[Any, Entry] = {}
         self.world = world = system.new_world()
         self.rows = np.asarray(world.rows).reshape(world.agent_count, world.stride)
         self.agents = [system.planner(world, k, k * world.stride) for k in range(world.agent_count)]
@@ -81,14 +82,17 @@ class Execution:
         """Every step over all agents and ties, with its result. The state stays as it is."""
         return [(step, self.state()) for step in self.outcomes()]
 
-    def failing(self, predicate: Any) -> list[int]:
-        """The agents of which the predicate is false."""
-        question, count = question_of(self.system.planner, predicate), len(self.agents)
-        masks = [self._run(question, first) for first in range(0, count, 62)]
-        return [k for k in range(count) if masks[k // 62] >> k % 62 & 1] if any(masks) else []
+    def failing(self, predicate: Any) -> int:
+        """A bit for each agent of which the predicate is false."""
+        if predicate not in self._questions:
+            self._questions[predicate] = self.system.question(predicate, compiled=self.compiled)
+        question, agents = self._questions[predicate], 0
+        for first in range(0, len(self.agents), AGENTS_A_QUESTION):
+            agents |= self._run(question, first) << first
+        return agents
 
     def _activate(self, agent: int) -> Step:
-        self._run(activation_of(self.system.planner), agent)
+        self._run(self._rule, agent)
         ties = self.world.ties
         return Step(agent, tuple(ties.choices[k] % ties.options[k] for k in range(ties.met)))
 

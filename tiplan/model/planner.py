@@ -1,20 +1,17 @@
-"""The base class of every rule, and the entry points that engines call it through."""
+"""The base class of every rule."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from tiplan.jit import Kernel, kernel
 from tiplan.model.agent import Agent
 from tiplan.model.fields import Field, lay_out
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.trace import CONTRACTED, REQUESTING
-from tiplan.model.world import World
+from tiplan.model.trace import REQUESTING
 from tiplan.support.errors import InputError
-from tiplan.support.memo import cache
 
 
 class Planner(Agent):
@@ -28,16 +25,17 @@ class Planner(Agent):
     _own_fields: ClassVar[dict[str, Field]] = {}
     _fields: ClassVar[dict[str, Field]] = {}
     _needs_plan = False
+    _derived = ("_name", "_fields", "_columns", "_nearby_sets", "_node_sets")
 
     def __init_subclass__(cls) -> None:
         cls._name = vars(cls).get("_name", cls.__name__)
-        cls._own_fields = {name: f for name, f in vars(cls).items() if isinstance(f, Field)}
-        for name in cls._own_fields:
-            if hasattr(Planner, name) or name == "fault":
-                raise InputError(f"{cls.__name__}.{name}: the model uses that name; choose another")
+        cls._own_fields = _declared(cls)
         cls._fields = {}
         for base in reversed(cls.__mro__):
-            cls._fields |= vars(base).get("_own_fields", {})
+            cls._fields |= vars(base).get("_own_fields") or _declared(base)
+        for name in cls._fields:
+            if hasattr(Planner, name) or name == "fault":
+                raise InputError(f"{cls.__name__}.{name}: the model uses that name; choose another")
         lay_out(cls, cls._fields)
 
     def setup(self) -> None:
@@ -80,7 +78,10 @@ class Planner(Agent):
         """The node of least `cost` among these nearby ones. Ties are open."""
         world, contest = self._owner, self.contest()
         for node in nodes:
-            score = -self.cost(node) << 32
+            cost = self.cost(node)
+            if not -(2**31) < cost < 2**31:
+                raise OverflowError("a cost must lie between -2**31 and 2**31")
+            score = -cost << 32
             if world.ties.at_random and not self.occupied(node):
                 # As the paper's authors do: a free node first, and then the highest degree.
                 score += world.near_begin[node + 1] - world.near_begin[node]
@@ -101,51 +102,5 @@ class Planner(Agent):
         return number
 
 
-Entry = Kernel[[World, int]]
-
-
-@cache
-def activation_of(planner: type[Planner]) -> Entry:
-    def activate(world: World, index: int) -> int:
-        world.begin_activation()
-        world.in_user_code = True
-        agent = planner(world, index, index * world.stride)
-        if agent.mode == CONTRACTED:
-            agent.when_contracted()
-        elif agent.mode == REQUESTING:
-            agent.when_requesting()
-        else:
-            agent.when_extended()
-        world.in_user_code = False
-        return 0
-
-    return kernel(activate)
-
-
-@cache
-def question_of(planner: type[Planner], predicate: Any) -> Entry:
-    """Its result has a bit for each agent that fails the predicate, of the 62 from `first` on."""
-
-    def ask(world: World, first: int) -> int:
-        world.changed = world.ties.met = failing = 0
-        world.in_user_code = True
-        for index in range(first, min(first + 62, world.agent_count)):
-            if not predicate(planner(world, index, index * world.stride)):
-                failing |= 1 << (index - first)
-        if world.changed or world.ties.met:
-            raise RuntimeError("a property must not change the state or make a choice")
-        world.in_user_code = False
-        return failing
-
-    return kernel(ask)
-
-
-@cache
-def pending_of(planner: type[Planner]) -> Entry:
-    def pending(world: World, index: int) -> int:
-        world.in_user_code = True
-        answer = planner(world, index, index * world.stride).pending()
-        world.in_user_code = False
-        return int(answer)
-
-    return kernel(pending)
+def _declared(cls: type) -> dict[str, Field]:
+    return {name: field for name, field in vars(cls).items() if isinstance(field, Field)}

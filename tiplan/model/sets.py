@@ -1,6 +1,7 @@
 """Sets of nodes inside an agent's row. Equal sets have equal words, so rows compare exactly."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from tiplan.jit import View, lowest_bit
 from tiplan.model.world import TAIL, World
@@ -31,6 +32,9 @@ class NodeSet(View[World]):
                 yield 32 * (chunk >> 32) + lowest_bit(bits)
                 bits &= bits - 1
             place += 1
+
+    def _equals(self, other: Any) -> bool:
+        return _includes(self, other) and _includes(other, self)
 
     def add(self, node: int) -> None:
         if not 0 <= node < len(self._owner.holder):
@@ -115,6 +119,9 @@ class NearbySet(View[World]):
             if self._has(slot):
                 yield world.near[begin + slot]
 
+    def _equals(self, other: Any) -> bool:
+        return _includes(self, other) and _includes(other, self)
+
     def fill(self) -> None:
         """Hold the tail and all its neighbours."""
         self._put(0, (1 << min(self._slots, 32)) - 1)
@@ -163,3 +170,10 @@ class NearbySet(View[World]):
 
     def _put(self, place: int, bits: int) -> None:
         self._owner.write(self._index, self._offset + place, bits)
+
+
+def _includes(whole: Any, part: Any) -> bool:
+    for node in part:  # noqa: SIM110  (Generator expressions do not compile.)
+        if node not in whole:
+            return False
+    return True

@@ -6,15 +6,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from tiplan.jit import CompileError
+from tiplan.jit import CompileError, own_code_digest
+from tiplan.model import entries
 from tiplan.model.distances import Distances, acquire_table, new_distances
+from tiplan.model.entries import Entry, Maker
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.planner import Entry, Planner
+from tiplan.model.planner import Planner
 from tiplan.model.ties import MAX_TIES, Ties
 from tiplan.model.trace import NOWHERE
 from tiplan.model.world import ARRIVALS, HEAD, NOBODY, TAIL, World
@@ -46,14 +49,29 @@ class System:
         rebuild_indexes(world)
         return world
 
-    def handle(self, entry: Entry, subject: str | None = None) -> int:
-        """Compile a piece of the planner or a property, and explain a failure."""
+    def activation(self, *, compiled: bool = True) -> Entry:
+        return self._entry(compiled, f"the planner {self.planner._name}", entries.activation)
+
+    def pending(self) -> Entry:
+        return self._entry(True, f"the planner {self.planner._name}", entries.pending)
+
+    def question(self, predicate: Any, *, compiled: bool = True) -> Entry:
+        subject = f"the property {predicate.__name__}"
+        return self._entry(compiled, subject, entries.question, predicate)
+
+    def _entry(self, compiled: bool, subject: str, make: Maker, *more: Any) -> Entry:
+        version = self._version, own_code_digest(*more)
+        arguments: Any = self.planner, *more
+        found = entries.entry(make, arguments, version)
         try:
-            return entry.handle
+            return found.loaded() if compiled else found
         except CompileError as error:
             cause, *place = error.args
-            subject = subject or f"the planner {self.planner._name}"
             raise PlannerError(f"{subject} does not compile: {cause}", *place) from error
+
+    @cached_property
+    def _version(self) -> object:
+        return entries.version_of(self.planner)
 
     @contextmanager
     def blaming_user_code(self, world: World) -> Iterator[None]:
@@ -70,7 +88,9 @@ class System:
             places.append(getattr(error, "place", places[0]))
             ours = [place for place in places[1:] if _is_users(place[0])]
             if not ours:
-                raise PlannerError(f"{cause} (NUMBA_DISABLE_JIT=1 shows the line)") from error
+                raise PlannerError(
+                    f"{cause} (to find the line, try NUMBA_DISABLE_JIT=1)"
+                ) from error
             raise PlannerError(cause, *ours[-1]) from error
 
     def _bare_world(self) -> World:

@@ -22,6 +22,8 @@ class Ties(Struct):
     contests: I64
     """A stack of open contests, each laid out as its best score and then the tied entrants."""
     top: int
+    innermost: int
+    """Where the entrants of the latest open contest begin; 0 if none is open."""
 
     def choose(self, count: int) -> int:
         if count == 1:
@@ -62,6 +64,7 @@ class Contest(View[Ties]):
     """An argmax whose ties stay open. Enter the entrants, then ask for the winner once."""
 
     def enter(self, entrant: int, score: int) -> None:
+        self._require_innermost()
         ties, best = self._owner, self._offset
         if ties.top == best + 1 or score > ties.contests[best]:
             ties.contests[best] = score
@@ -71,7 +74,14 @@ class Contest(View[Ties]):
             ties.top += 1
 
     def winner(self) -> int:
+        self._require_innermost()
         ties, first = self._owner, self._offset + 1
         winner: int = ties.contests[first + ties.choose(ties.top - first)]
-        ties.top = self._offset
+        ties.top, ties.innermost = self._offset, self._index
         return winner
+
+    def _require_innermost(self) -> None:
+        if self._owner.innermost != self._offset + 1:
+            raise RuntimeError(
+                "ask a contest for its winner once, before going on with an older one"
+            )

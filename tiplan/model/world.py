@@ -44,6 +44,7 @@ class World(Struct):
     changed: int
     """Bit (agent mod 64) is set if a word of that agent's row was altered."""
     faulted: int
+    """Whether any activation so far has broken the model."""
     moved: I32
     """The `moved_count` agents that changed mode."""
     moved_count: int
@@ -54,10 +55,13 @@ class World(Struct):
     marks: I64
     mark: int
     route_mark: int
+    marked_route: int
     queue: I32
 
-    def begin_activation(self) -> None:
-        self.changed = self.faulted = self.moved_count = self.ties.met = self.ties.top = 0
+    def enter_user_code(self) -> None:
+        """Begin an activation, or a question about the state."""
+        self.changed = self.moved_count = self.ties.met = self.ties.top = self.ties.innermost = 0
+        self.in_user_code = True
 
     def read(self, offset: int) -> int:
         word: int = self.rows[offset]

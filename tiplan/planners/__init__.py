@@ -19,6 +19,7 @@ __all__ = [
     "CausalPIBTRepaired",
     "Greedy",
     "PlannerArg",
+    "is_built_in",
     "make_system",
     "resolve_planner",
 ]
@@ -52,10 +53,14 @@ def make_system(
         from tiplan.model.validation import require_valid
 
         require_valid(instance, plan, no_following=rule._needs_plan)
-        rule = rule if rule._needs_plan else with_hints(rule)
+        rule = rule if rule._needs_plan else with_hints(rule)  # type: ignore[arg-type]
     elif rule._needs_plan:
         raise InputError(
             f"{rule._name} executes a plan; make one with `tiplan plan --no-following` "
             "and pass it with --plan"
         )
     return System(instance, rule, priority, plan, distance_budget)
+
+
+def is_built_in(planner: type[Planner]) -> bool:
+    return planner.__module__.startswith("tiplan.") and planner._name in PLANNERS

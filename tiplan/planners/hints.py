@@ -1,6 +1,6 @@
 """A plan as hints: follow it where possible, and otherwise head back to the rest of it."""
 
-from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.planner import Planner
 from tiplan.model.trace import NOWHERE
-from tiplan.support.memo import cache
+from tiplan.support.errors import InputError
 
 
 class Hinted(Planner):
-    """Changes only which node is `nearest`, so it combines with any rule that asks that."""
+    """Changes only a node's `cost`, so it combines with any rule that asks which is `nearest`."""
 
-    progress = Integer(0, 2**31)  # The paper's t: a place in the route, the path without waits.
+    route_step = Integer(0, 2**31)  # The paper's t. The route is the path without its waits.
 
     @classmethod
     def _digest(cls, instance: Instance, plan: Plan | None) -> Ints:
@@ -27,32 +27,31 @@ class Hinted(Planner):
             route[: len(nodes)] = nodes
         return routes
 
-    def nearest(self, nodes: Iterable[int]) -> int:
-        if self._planned(self.progress + 1) != NOWHERE:
-            self._mark_rest_of_route()
-        return super().nearest(nodes)
-
     def cost(self, node: int) -> int:
-        following = self._planned(self.progress + 1)
+        following = self._planned(self.route_step + 1)
         if following == NOWHERE:
             return super().cost(node)
-        if node == following and self.tail == self._planned(self.progress):
+        if node == following and self.tail == self._planned(self.route_step):
             return -1
-        return self._steps_to_route(node)
+        self._mark_rest_of_route()
+        return self._steps_to_route(self._node(node))
 
     def finish_move(self) -> None:
-        place = self.progress + 1
+        place = self.route_step + 1
         while self._planned(place) != NOWHERE and self._planned(place) != self.head:
             place += 1
         if self._planned(place) != NOWHERE:
-            self.progress = place
+            self.route_step = place
         super().finish_move()
 
     # Each node has two marks: "on the rest of the route" and "seen by this search". Marks only
     # rise, so old ones need no clearing.
 
     def _mark_rest_of_route(self) -> None:
-        world, place = self._owner, self.progress + 1
+        world, place = self._owner, self.route_step + 1
+        if world.marked_route == place * world.agent_count + self.index:
+            return
+        world.marked_route = place * world.agent_count + self.index
         world.route_mark = world.mark = world.mark + 1
         while self._planned(place) != NOWHERE:
             world.marks[2 * self._planned(place)] = world.route_mark
@@ -81,4 +80,6 @@ class Hinted(Planner):
 
 @cache
 def with_hints(planner: type[Planner]) -> type[Planner]:
+    if hasattr(planner, "route_step"):
+        raise InputError(f"{planner._name}.route_step: hints use that name; choose another")
     return type(planner.__name__, (Hinted, planner), {"_name": planner._name})

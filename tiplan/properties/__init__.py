@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from tiplan.model.instance import Instance
 from tiplan.model.planner import Planner
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import DEFAULT, OPTIONAL
@@ -15,22 +16,25 @@ PropertyArg = str | Property
 
 
 def resolve_properties(
-    wanted: Iterable[PropertyArg] | None, planner: type[Planner]
+    wanted: Iterable[PropertyArg] | None, planner: type[Planner], instance: Instance | None = None
 ) -> tuple[Property, ...]:
     """With None, the default ones that make sense for this planner's fields."""
+    fields = {(name, field.kind) for name, field in planner._fields.items()}
     if wanted is None:
-        return tuple(prop for prop in DEFAULT if set(prop.needs) <= set(planner._fields))
+        return tuple(prop for prop in DEFAULT if set(prop.needs) <= fields)
     listed = [wanted] if isinstance(wanted, str | Property) else wanted
     found = tuple(dict.fromkeys(map(_resolve, listed)))
     if not found:
         raise InputError("name at least one property, or leave the option out for the defaults")
     for prop in found:
-        if missing := [name for name in prop.needs if name not in planner._fields]:
+        if missing := [name for name, kind in prop.needs if (name, kind) not in fields]:
             raise InputError(
-                f"{prop.name} needs the field {missing[0]!r}, which {planner._name} does not have"
+                f"{prop.name} needs Causal-PIBT's {missing[0]}, which {planner._name} does not have"
             )
         if PROPERTIES.get(prop.name, prop) != prop or [p.name for p in found].count(prop.name) > 1:
             raise InputError(f"two properties are named {prop.name}; rename yours")
+    if instance is not None and PROPERTIES["strong-termination"] in found:
+        instance.require_distinct_goals()
     return found
 
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any, Literal
+
+from tiplan.support.errors import InputError
 
 Predicate = Callable[[Any], bool]
 
@@ -16,8 +19,8 @@ class Property:
     holds: Predicate
     together: bool = False
     """Whether `holds` must be true of all agents at the same moment."""
-    needs: tuple[str, ...] = ()
-    """The planner's fields that it reads."""
+    needs: tuple[tuple[str, str], ...] = ()
+    """The names and kinds of the planner's fields that it reads."""
     # For "until": when a step leads from `armed` to `waiting`, the agent must stay `waiting`
     # until `holds`, and that must come.
     armed: Predicate | None = None
@@ -44,4 +47,6 @@ def always_eventually(predicate: Predicate) -> Property:
 
 
 def _name(predicate: Predicate) -> str:
+    if not isinstance(predicate, FunctionType):
+        raise InputError(f"a property is a plain function of one agent, not {predicate!r}")
     return predicate.__name__.replace("_", "-").strip("<>")

@@ -72,6 +72,8 @@ def is_extended(agent: Agent) -> bool:
     return agent.mode == EXTENDED
 
 
+_PARENT, _PRIORITY = ("parent", "agent"), ("priority", "priority")
+
 MODEL = (
     Property("collision-freedom", "invariant", holds_its_nodes_alone),
     Property("legal-moves", "invariant", moved_legally),
@@ -80,8 +82,8 @@ MODEL = (
 
 DEFAULT = (
     *MODEL,
-    Property("forest", "invariant", hangs_from_a_root, needs=("parent",)),
-    Property("tree-priority", "invariant", has_its_trees_priority, needs=("parent", "priority")),
+    Property("forest", "invariant", hangs_from_a_root, needs=(_PARENT,)),
+    Property("tree-priority", "invariant", has_its_trees_priority, needs=(_PARENT, _PRIORITY)),
     Property("deadlock-recovery", "always-eventually", is_on_no_cycle_of_requests),
     # Having arrived is never undone, so "all at once" says the same and takes one search, not n.
     Property("reachability", "eventually", has_arrived, together=True),

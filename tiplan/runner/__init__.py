@@ -8,6 +8,7 @@ from typing import Any
 
 from tiplan.runner.executors import dask_cluster, local_processes
 from tiplan.runner.journal import open_journal
+from tiplan.support.errors import InputError
 from tiplan.support.progress import report
 
 Task = Callable[[], Any]
@@ -35,6 +36,15 @@ def run_tasks(
             journal.add(name, result)
             report(f"{len(journal.results):,} of {len(tasks):,} tasks done")
         return {name: journal.results[name] for name in tasks}
+
+
+def require_same_code(sent: str, here: str) -> None:
+    """For a task to call. A worker imports a module afresh, so it misses what a program set."""
+    if sent != here:
+        raise InputError(
+            "a worker imported another version of your planner or property than the caller has; "
+            "make run-time changes in a subclass, or use jobs=1"
+        )
 
 
 def _results(

@@ -9,7 +9,6 @@ import numpy as np
 
 from tiplan.model.agent import FAULTS
 from tiplan.model.narration import request_cycles
-from tiplan.model.planner import activation_of, pending_of
 from tiplan.model.recording import Recording
 from tiplan.model.system import System
 from tiplan.model.world import FAULT, HEAD, MODE, TAIL
@@ -70,8 +69,8 @@ class Runner:
         self.scheduler = Scheduler(
             world=world,
             tally=self.tally,
-            rule=system.handle(activation_of(system.planner)),
-            pending=system.handle(pending_of(system.planner)),
+            rule=system.activation().handle,
+            pending=system.pending().handle,
             asynchronous=settings.scheduler == "async",
             termination=schedulers.WEAK if settings.termination == "weak" else schedulers.STRONG,
             delay=(delays * schedulers.CERTAIN).astype(np.int64),

@@ -1,5 +1,6 @@
 """`census`: count the instances of a family that violate each property."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,15 +19,18 @@ from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.planner import Planner
 from tiplan.model.system import PRIORITIES, System
-from tiplan.planners import PlannerArg, resolve_planner
-from tiplan.properties import PropertyArg, resolve_properties
+from tiplan.planners import PlannerArg, is_built_in, resolve_planner
+from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.runner import run_tasks
+from tiplan.runner import require_same_code, run_tasks
 from tiplan.support.cores import cores
 from tiplan.support.errors import InputError, require_at_least, require_choice
 from tiplan.support.files import PathArg
 from tiplan.support.notebook import Displayed
+
+_MOST_TASKS = 3_000_000
+_ASSUMPTION = "provided that your code does not depend on how the nodes are numbered"
 
 
 @dataclass(frozen=True)
@@ -67,13 +71,15 @@ def census(
     began, graphs, rule = work_clock(), graphs_of(nodes, grid, connected), resolve_planner(planner)
     if not 1 <= agents <= len(graphs[0]):
         raise InputError(f"--agents must be from 1 to the number of nodes, {len(graphs[0])}")
+    if len(graphs) * math.perm(len(graphs[0]), agents) * len(graphs[0]) > _MOST_TASKS:
+        raise InputError("this family has many millions of instances; use fewer nodes or agents")
     if rule._needs_plan:
         raise InputError(f"{rule._name} executes one instance's plan, so use `tiplan check`")
     require_choice("priority", priority, PRIORITIES)
     require_at_least("--max-states", max_states, 1)
     require_at_least("--max-arrivals", max_arrivals, 1)
     wanted = resolve_properties(properties, rule)
-    job = _Job(rule, priority, wanted, max_states, max_arrivals, cores(jobs))
+    job = _Job(rule, priority, wanted, max_states, max_arrivals, cores(jobs), _digest(rule, wanted))
     tasks = {
         f"{index} {list(starts)} {goal}": partial(job.run, index, graph, starts, goal, symmetries)
         for index, graph in enumerate(graphs)
@@ -99,6 +105,7 @@ class _Job:
     max_states: int | None
     max_arrivals: int
     workers: int
+    code: str
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -107,15 +114,14 @@ class _Job:
             "properties": [prop.name for prop in self.properties],
             "max_states": self.max_states,
             "max_arrivals": self.max_arrivals,
-            "your code": own_code_digest(
-                self.planner, [(p.kind, p.holds) for p in self.properties]
-            ),
+            "your code": self.code,
         }
 
     def run(
         self, index: int, graph: Graph, starts: Nodes, goal: int, symmetries: list[Nodes]
     ) -> Any:
         """Check the instances with these starts whose first agent has this goal."""
+        require_same_code(self.code, _digest(self.planner, self.properties))
         instances = states = 0
         violations, unknown = Counter[str](), Counter[str]()
         smallest: dict[str, Any] = {}
@@ -149,8 +155,13 @@ class _Job:
             properties=[prop],
             max_states=self.max_states,
             max_arrivals=self.max_arrivals,
+            jobs=self.workers,
         )
         return result.properties[prop.name]
+
+
+def _digest(planner: type[Planner], properties: tuple[Property, ...]) -> str:
+    return own_code_digest(planner, [vars(p) for p in properties if p not in PROPERTIES.values()])
 
 
 def _shortest_violation(search: Search, prop: Property) -> tuple[int | None, bool]:
@@ -166,6 +177,10 @@ def _shortest_violation(search: Search, prop: Property) -> tuple[int | None, boo
     return length, length is not None or gap_in(search) is None
 
 
+def _is_symmetric(job: _Job, prop: Property) -> bool:
+    return is_built_in(job.planner) and prop in PROPERTIES.values()
+
+
 def _total(job: _Job, graphs: list[Graph], tallies: list[Any], began: float) -> CensusResult:
     violations = sum((Counter(tally["violations"]) for tally in tallies), Counter[str]())
     unknown = sum((Counter(tally["unknown"]) for tally in tallies), Counter[str]())
@@ -179,7 +194,7 @@ def _total(job: _Job, graphs: list[Graph], tallies: list[Any], began: float) -> 
         elif unknown[prop.name]:
             findings[prop.name] = Finding("unknown", "a limit or a bound cut searches short")
         else:
-            findings[prop.name] = Finding("holds")
+            findings[prop.name] = Finding("holds", "" if _is_symmetric(job, prop) else _ASSUMPTION)
     return CensusResult(
         instances=sum(tally["instances"] for tally in tallies),
         states=sum(tally["states"] for tally in tallies),

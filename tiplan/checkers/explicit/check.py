@@ -8,7 +8,7 @@ from tiplan.checkers.explicit.batch import BROKEN
 from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.refute import refute, steps_along, violation_depth
 from tiplan.checkers.explicit.search import Search
-from tiplan.checkers.replay import counterexample
+from tiplan.checkers.replay import confirming, counterexample
 from tiplan.checkers.verdicts import Finding
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -63,7 +63,7 @@ def check(
     require_at_least("--max-arrivals", max_arrivals, 1)
     limits, threads = Limits(max_states, max_seconds, max_memory), cores(jobs)
     system = make_system(instance, planner, priority, plan)
-    wanted = resolve_properties(properties, system.planner)
+    wanted = resolve_properties(properties, system.planner, instance)
     branches: tuple[Branch, ...] = ()
     if coverage:
         recording, branches = instrumented(system.planner)
@@ -121,8 +121,9 @@ def _finding(search: Search, prop: Property) -> Finding:
         search.interrupted = True
         return Finding("unknown", "the search was interrupted")
     if route:
-        steps = steps_along(search, route)
-        return Finding("violated", trace=counterexample(search.system, prop, steps, route.loop))
+        with confirming(search.system, prop):
+            trace = counterexample(search.system, prop, steps_along(search, route), route.loop)
+        return Finding("violated", trace=trace)
     if gap := gap_in(search):
         return Finding("unknown", gap)
     unbounded = search.system.priority == "counting"

@@ -8,6 +8,7 @@ import numpy as np
 from tiplan.checkers.explicit.lassos import Lassos, Route
 from tiplan.checkers.explicit.paths import Edge
 from tiplan.checkers.explicit.search import Search
+from tiplan.checkers.replay import NotACounterexample
 from tiplan.model.execution import Execution
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Predicate, Property
@@ -41,13 +42,14 @@ def refute(search: Search, prop: Property) -> Route | None:
 
 def steps_along(search: Search, route: Route) -> list[Step]:
     """Recover the ties, which the search does not keep, by running the rule as plain Python."""
-    execution, steps = Execution(search.system), []
+    execution, steps = Execution(search.system), list[Step]()
     execution.restore(search.space.rows_of(0))
     for agent, state in route.edges:
         rows = search.space.rows_of(state)
         matches = (s for s in execution.outcomes([agent]) if np.array_equal(execution.rows, rows))
         step = next(matches, None)
-        assert step is not None, "the compiled rule took a step that the Python rule does not"
+        if step is None:
+            raise NotACounterexample(f"activation {len(steps) + 1} does not replay")
         steps.append(step)
     return steps
 

@@ -5,7 +5,7 @@ stop, the table grows, and they go on from the first state that was not committe
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 import numpy as np
@@ -16,11 +16,11 @@ from tiplan.checkers.explicit.commit import commit
 from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.space import Space
 from tiplan.model.execution import Execution
-from tiplan.model.planner import activation_of, question_of
 from tiplan.model.system import System
-from tiplan.properties.kinds import Predicate, Property
+from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.support.errors import InputError
+from tiplan.support.interrupts import deferring_interrupts
 from tiplan.support.progress import report
 
 MAX_AGENTS = 62
@@ -53,11 +53,10 @@ class Search:
             *(p for p in properties if p.kind == "invariant" and p not in MODEL),
         ]
         liveness = [prop for prop in properties if prop.kind != "invariant"]
-        asked = {predicate: prop for prop in liveness for predicate in prop.predicates}
-        self.questions = list(asked)
-        self._rule = system.handle(activation_of(system.planner))
-        self._invariant_handles = [self._handle(prop.holds, prop) for prop in self.invariants]
-        self._question_handles = [self._handle(*pair) for pair in asked.items()]
+        self.questions = list(dict.fromkeys(asked for p in liveness for asked in p.predicates))
+        self._rule = system.activation().handle
+        self._invariant_handles = [system.question(prop.holds).handle for prop in self.invariants]
+        self._question_handles = [system.question(asked).handle for asked in self.questions]
 
         world = system.new_world()
         if start is not None:
@@ -70,14 +69,16 @@ class Search:
         """Why the search is not complete."""
         self.interrupted = False
 
+        self._interrupt: Callable[[], None] = lambda: None
         self._turn = threading.Condition()
         self._claimed = self._committed = self._known = self._outcome = 0
 
     def run(self) -> None:
         store = self.space.store
         try:
-            while store.expanded < store.count:
-                self._make_room(self._round())
+            with deferring_interrupts() as self._interrupt:
+                while store.expanded < store.count:
+                    self._make_room(self._round())
         except GaveUp as reason:
             self.stopped = str(reason)
         except MemoryError:
@@ -94,8 +95,8 @@ class Search:
             while (outcome := expand(batch, first, end)) == expanding.BATCH_FULL:
                 self.limits.require(2 * batch.keys.nbytes * len(self.batches))
                 _size_batch(batch, 2 * len(batch.hashes))
-        except Exception:
-            if batch.world.in_user_code:
+        except Exception as error:
+            if batch.world.in_user_code and not isinstance(error, TimeoutError):
                 self._fail_in_python(batch.state)
             with self.system.blaming_user_code(batch.world):
                 raise
@@ -108,10 +109,6 @@ class Search:
         for predicate in [*(prop.holds for prop in self.invariants), *self.questions]:
             execution.failing(predicate)
         execution.successors()
-
-    def _handle(self, predicate: Predicate, prop: Property) -> int:
-        entry = question_of(self.system.planner, predicate)
-        return self.system.handle(entry, f"the property {prop.name}")
 
     def _new_batch(self) -> Batch:
         batch = Batch(
@@ -143,6 +140,7 @@ class Search:
 
     def _round(self) -> int:
         """Search until it ends or something is in the way, and say which."""
+        self._watch()
         store = self.space.store
         self._claimed = self._committed = store.expanded
         self._known, self._outcome = store.count, DONE
@@ -200,6 +198,7 @@ class Search:
         return True
 
     def _watch(self) -> None:
+        self._interrupt()
         self.limits.watch_clock()
         store = self.space.store
         if store.count > _WORTH_THREADS:

@@ -68,7 +68,7 @@ def fuzz(
     else:
         generated = instances(max_nodes=max_nodes, max_agents=max_agents)
         systems = generated.map(lambda drawn: make_system(drawn, rule, priority))
-    wanted = resolve_properties(properties, rule)
+    wanted = resolve_properties(properties, rule, instance)
     hunt = _Hunt(systems, list(wanted), look_ahead, instance is not None)
     reason = hunt.run(seed, examples)
     traces = {name: violation.trace() for name, violation in hunt.found.items()}

@@ -11,7 +11,7 @@ def source_of_test(trace: Trace, planner: PlannerArg) -> str:
     edges = [(graph.name(a), graph.name(b)) for a, b in graph.edges.tolist()]
     nodes = [graph.name(node) for node in range(len(graph))]
     steps = [tuple(step) if any(step.choices) else step.agent for step in trace.steps]
-    name = trace.violates.replace("-", "_")
+    name = trace.violates.replace("-", "_").replace("lambda", "your_property")
     settings = {
         "loop": trace.loop,
         "planner": _planner_source(planner),

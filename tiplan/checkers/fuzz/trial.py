@@ -5,19 +5,24 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from tiplan.checkers.explicit.limits import Limits
+from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.refute import refute, steps_along
 from tiplan.checkers.explicit.search import MAX_AGENTS, Search
-from tiplan.checkers.replay import Failing, NotACounterexample, counterexample, guilty_agents
+from tiplan.checkers.replay import (
+    Failing,
+    NotACounterexample,
+    confirming,
+    counterexample,
+    guilty_agents,
+)
 from tiplan.model.execution import Execution
 from tiplan.model.instance import Instance
-from tiplan.model.planner import question_of
 from tiplan.model.system import System
 from tiplan.model.trace import Step, Trace
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 
-_FINISHING_STEPS = 3000
+_FINISHING_STEPS = 10_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,8 @@ class Violation:
     loop: int | None = None
 
     def trace(self) -> Trace:
-        return counterexample(self.system, self.property, self.steps, self.loop)
+        with confirming(self.system, self.property):
+            return counterexample(self.system, self.property, self.steps, self.loop)
 
 
 class Trial:
@@ -37,9 +43,6 @@ class Trial:
     def __init__(self, system: System, properties: Iterable[Property]) -> None:
         self.system, self.execution = system, Execution(system, compiled=True)
         self.properties = list(dict.fromkeys([*MODEL, *properties]))
-        for prop in self.properties:
-            for predicate in prop.predicates:
-                system.handle(question_of(system.planner, predicate), f"the property {prop.name}")
         self.steps: list[Step] = []
         self.violations: dict[str, Violation] = {}
         self._failing: dict[Property, Failing] = {prop: [] for prop in self.properties}
@@ -61,7 +64,7 @@ class Trial:
         turn = turn or [Step(agent) for agent in range(self.system.instance.agent_count)]
         seen: dict[bytes, int] = {}
         loop = None
-        for _ in range(_FINISHING_STEPS // len(turn) + 4 * len(self.system.instance.graph)):
+        for _ in range(_FINISHING_STEPS // len(turn) + 2):
             # A digest only proposes the loop; the replay compares whole states.
             state = hashlib.blake2b(self.execution.rows.data, digest_size=16).digest()
             if self.left_the_model or (loop := seen.get(state)) is not None:
@@ -87,17 +90,17 @@ class Trial:
         if search.interrupted:
             raise KeyboardInterrupt
         for prop in self.properties:
-            if prop.name not in self.violations and (route := refute(search, prop)):
-                steps = [*self.steps, *steps_along(search, route)]
-                loop = None if route.loop is None else len(self.steps) + route.loop
-                # What is awaited may have happened already, before the search began.
-                with suppress(NotACounterexample):
+            # What is awaited may have happened already, before the search began.
+            with suppress(GaveUp, NotACounterexample):
+                if prop.name not in self.violations and (route := refute(search, prop)):
+                    steps = [*self.steps, *steps_along(search, route)]
+                    loop = None if route.loop is None else len(self.steps) + route.loop
                     counterexample(self.system, prop, steps, loop)
                     self._note(prop, steps, loop)
 
     def _observe(self) -> None:
         for prop, history in self._failing.items():
-            failing = [set(self.execution.failing(predicate)) for predicate in prop.predicates]
+            failing = [self.execution.failing(predicate) for predicate in prop.predicates]
             if prop.kind != "invariant":
                 history.append(failing)
             elif failing[0]:
