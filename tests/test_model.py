@@ -135,6 +135,7 @@ def test_distances_and_components_agree_with_networkx(graph, source):
     source, shape = source % len(graph), graph.to_networkx()
     lengths = networkx.single_source_shortest_path_length(shape, source)
     assert distances_from(graph, source).tolist() == [lengths.get(v, -1) for v in range(len(graph))]
+    assert graph.is_biconnected == networkx.is_biconnected(shape)
     assert graph.components[source] == min(lengths)
     tables = new_distances(graph, 1)
     begin = acquire_table(tables, source)

@@ -3,6 +3,8 @@
 Command modules import the engines inside their functions, so that `--help` is instant.
 """
 
+import gc
+import os
 import sys
 import traceback
 from importlib import import_module
@@ -50,6 +52,9 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Nothing here multiplies matrices, and numpy's idle threads would spin on the other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # Importing and compiling make many objects and little garbage.
     app = typer.Typer(
         callback=_top,
         no_args_is_help=True,

@@ -5,12 +5,13 @@ struct, such as one agent. A `@kernel` is an entry point; the plain functions, m
 and generators that it uses are compiled into it. All of it also runs as ordinary Python, which
 is what `NUMBA_DISABLE_JIT=1` selects.
 
-Compiled code allocates nothing, checks every index and holds no interpreter lock. Its numbers
-are 64-bit: pass a result that may overflow through `wrap`, so that Python agrees. Machine code is
-cached under a digest of everything that went into it, and a warm start never imports numba.
+Compiled code allocates nothing, holds no interpreter lock, and checks indexes unless a buffer is
+`Unchecked`. Its numbers are 64-bit: pass a result that may overflow through `wrap`, so that Python
+agrees. Machine code is cached under a digest of everything that went into it, and a warm start
+never imports numba.
 """
 
-from tiplan.jit.data import I32, I64, U8, U32, Const, Struct, View
+from tiplan.jit.data import I32, I64, U8, U32, Const, Struct, Unchecked, View, unshared
 from tiplan.jit.fingerprint import own_code_digest
 from tiplan.jit.kernel import CompileError, Kernel, kernel, work_clock
 from tiplan.jit.primitives import (
@@ -33,6 +34,7 @@ __all__ = [
     "Const",
     "Kernel",
     "Struct",
+    "Unchecked",
     "View",
     "call",
     "compare_and_swap",
@@ -43,6 +45,7 @@ __all__ = [
     "own_code_digest",
     "prefetch",
     "shift_right",
+    "unshared",
     "work_clock",
     "wrap",
 ]

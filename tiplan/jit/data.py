@@ -1,6 +1,7 @@
 """The two kinds of object that Python and compiled code share."""
 
 import ctypes
+from itertools import count
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -20,8 +21,20 @@ I64 = Annotated[Any, "int64"]
 I32 = Annotated[Any, "int32"]
 U32 = Annotated[Any, "uint32"]
 U8 = Annotated[Any, "uint8"]
+_Buffer = TypeVar("_Buffer")
+Unchecked = Annotated[_Buffer, "unchecked"]
+"""A hot buffer whose indexes compiled code does not check, so none may come from a user."""
 Const = Annotated[int, "const"]
 """A number that only Python sets, between kernel calls, so compiled code need not reread it."""
+
+_GAP = 16
+"""Words that keep two threads' data off one cache line, and off the one fetched with it."""
+
+
+def unshared(size: int, dtype: type) -> np.ndarray:
+    """Zeros for a small buffer that one thread writes all the time."""
+    margin = 8 * _GAP // np.dtype(dtype).itemsize
+    return np.zeros(size + 2 * margin, dtype)[margin:-margin]
 
 
 class Slot(NamedTuple):
@@ -30,6 +43,7 @@ class Slot(NamedTuple):
     word: int
     kind: "str | type[Struct]"
     """One of "int", "const", a numpy type name, or the class of a nested struct."""
+    checked: bool = True
 
 
 class Struct:
@@ -42,17 +56,21 @@ class Struct:
     _slots: ClassVar[dict[str, Slot]] = {}
 
     def __init_subclass__(cls) -> None:
+        hints = get_type_hints(cls, include_extras=True)
+        fields = {name: hint for name, hint in hints.items() if not name.startswith("_")}
+        # What compiled code writes lies apart from what other threads keep reading.
+        fixed, changing = count(_GAP, 2), count(2 * _GAP + 2 * len(fields))
         cls._slots = {}
-        for name, hint in get_type_hints(cls, include_extras=True).items():
-            if not name.startswith("_"):
-                kind = "int" if hint is int else getattr(hint, "__metadata__", [hint])[0]
-                cls._slots[name] = slot = Slot(2 * len(cls._slots), kind)
-                if kind == "int":
-                    setattr(cls, name, _Number(slot.word))
+        for name, hint in fields.items():
+            if hint is int:
+                cls._slots[name] = Slot(next(changing), "int")
+                setattr(cls, name, _Number(cls._slots[name].word))
+            else:
+                kind, *marks = getattr(hint, "__metadata__", [hint])
+                cls._slots[name] = Slot(next(fixed), kind, checked="unchecked" not in marks)
 
     def __init__(self, **fields: Any) -> None:
-        # The spare words keep the headers of two threads off one cache line.
-        self._header = (ctypes.c_int64 * (2 * len(self._slots) + 16))()
+        self._header = (ctypes.c_int64 * (3 * len(self._slots) + 3 * _GAP))()
         for name, slot in self._slots.items():
             if name in fields:
                 setattr(self, name, fields.pop(name))

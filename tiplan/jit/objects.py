@@ -56,10 +56,11 @@ class ViewType(ObjectType, types.IterableType):
 
 
 class BufferType(types.Type):
-    def __init__(self, dtype: str) -> None:
+    def __init__(self, dtype: str, checked: bool) -> None:
+        self.dtype, self.checked = dtype, checked
         self.item = ir.IntType(8 * np.dtype(dtype).itemsize)
         self.signed = np.dtype(dtype).kind == "i"
-        super().__init__(f"buffer of {dtype}")
+        super().__init__(f"{'' if checked else 'unchecked '}buffer of {dtype}")
 
 
 @register_model(StructType)
@@ -78,6 +79,14 @@ def _buffer_model(manager: Any, kind: Any) -> Any:
     return models.StructModel(manager, kind, [("data", types.voidptr), ("length", types.int64)])
 
 
+def _apart(builder: Any, access: Any, region: str) -> Any:
+    """Tell LLVM that headers, and buffers of different types, never overlap."""
+    node = builder.module.add_metadata
+    kind = node([region, node(["tiplan"]), WORD(0)])
+    access.set_metadata("tbaa", node([kind, kind, WORD(0)]))
+    return access
+
+
 # Attributes
 
 
@@ -93,7 +102,11 @@ class _Attributes(AttributeTemplate):
         if slot := _slot(kind, name):
             if isinstance(slot.kind, type):
                 return StructType(slot.kind)
-            return types.int64 if slot.kind in ("int", "const") else BufferType(slot.kind)
+            return (
+                types.int64
+                if slot.kind in ("int", "const")
+                else BufferType(slot.kind, slot.checked)
+            )
         if isinstance(kind, ViewType) and name in _VIEW_PARTS:
             return kind.owner if name == "_owner" else types.int64
         member = kind.member(name)
@@ -123,7 +136,7 @@ def _get_attribute(context: Any, builder: Any, kind: Any, value: Any, name: str)
 def _load_field(builder: Any, header: Any, slot: Any) -> Any:
     def load(word: int, kind: Any) -> Any:
         place = builder.bitcast(builder.gep(header, [WORD(word)]), kind.as_pointer())
-        value = builder.load(place)
+        value = _apart(builder, builder.load(place), "header")
         if slot.kind != "int":  # Only Python changes it, so LLVM may keep it in a register.
             value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
@@ -140,7 +153,9 @@ def _load_field(builder: Any, header: Any, slot: Any) -> Any:
 def _set_attribute(context: Any, builder: Any, sig: Any, values: Any, name: str) -> None:
     kind, slot = sig.args[0], _slot(sig.args[0], name)
     if slot and slot.kind == "int":
-        builder.store(values[1], builder.gep(values[0], [WORD(slot.word)]))
+        _apart(
+            builder, builder.store(values[1], builder.gep(values[0], [WORD(slot.word)])), "header"
+        )
     elif setter := getattr(None if slot else kind.member(name), "fset", None):
         emit_call(context, builder, setter, [kind.whole, sig.args[1]], values)
     else:
@@ -193,7 +208,7 @@ def _iterate(context: Any, builder: Any, sig: Any, values: Any) -> Any:
 
 def item_address(context: Any, builder: Any, kind: Any, values: Any, checked: bool = True) -> Any:
     buffer, index = values[:2]
-    if checked:
+    if checked and kind.checked:
         outside = builder.icmp_unsigned(">=", index, builder.extract_value(buffer, 1))
         with cgutils.if_unlikely(builder, outside):
             context.call_conv.return_user_exc(builder, IndexError, ("index out of bounds",))
@@ -207,12 +222,13 @@ def to_word(builder: Any, kind: Any, item: Any) -> Any:
 
 def _get_item(context: Any, builder: Any, sig: Any, values: Any) -> Any:
     address = item_address(context, builder, sig.args[0], values)
-    return to_word(builder, sig.args[0], builder.load(address))
+    return to_word(builder, sig.args[0], _apart(builder, builder.load(address), sig.args[0].dtype))
 
 
 def _set_item(context: Any, builder: Any, sig: Any, values: Any) -> Any:
     address = item_address(context, builder, sig.args[0], values)
-    builder.store(builder.trunc(values[2], sig.args[0].item), address)
+    item = builder.trunc(values[2], sig.args[0].item)
+    _apart(builder, builder.store(item, address), sig.args[0].dtype)
     return context.get_dummy_value()
 
 

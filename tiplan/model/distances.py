@@ -6,7 +6,7 @@ That is two bits a node: 97 MB for 10,000 goals on a warehouse of 39,000 cells.
 
 import numpy as np
 
-from tiplan.jit import I32, U8, Const, Struct, kernel
+from tiplan.jit import I32, U8, Const, Struct, Unchecked, kernel
 from tiplan.model.graph import Graph, Ints
 from tiplan.support.errors import InputError
 
@@ -14,12 +14,12 @@ DEFAULT_BUDGET = 2**30
 
 
 class Distances(Struct):
-    offsets: I32
-    targets: I32
-    steps: I32
+    offsets: Unchecked[I32]
+    targets: Unchecked[I32]
+    steps: Unchecked[I32]
     """From the latest source, or -1. Padded to a multiple of four nodes."""
-    queue: I32
-    tables: U8
+    queue: Unchecked[I32]
+    tables: Unchecked[U8]
     table_bytes: Const
     table_of_goal: I32
     goal_of_table: I32

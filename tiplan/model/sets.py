@@ -104,7 +104,7 @@ class NearbySet(View[World]):
 
     def __contains__(self, node: int) -> bool:
         slot = self._owner.slot_of(self._tail, node)
-        return slot >= 0 and self._has(slot)
+        return slot >= 0 and (self._word(slot >> 5) >> (slot & 31)) & 1 == 1
 
     def __bool__(self) -> bool:
         bits = self._word(0)
@@ -113,11 +113,13 @@ class NearbySet(View[World]):
         return bits != 0
 
     def __iter__(self) -> Iterator[int]:
-        world = self._owner
-        begin = world.near_begin[self._tail]
-        for slot in range(self._slots):
-            if self._has(slot):
-                yield world.near[begin + slot]
+        begin, place = self._owner.near_begin[self._tail], 0
+        while place < self._owner.nearby_words:
+            bits = self._word(place)
+            while bits:
+                yield self._owner.near[begin + 32 * place + lowest_bit(bits)]
+                bits &= bits - 1
+            place += 1
 
     def _equals(self, other: Any) -> bool:
         return _includes(self, other) and _includes(other, self)
@@ -158,9 +160,6 @@ class NearbySet(View[World]):
     def _slots(self) -> int:
         count: int = self._owner.near_begin[self._tail + 1] - self._owner.near_begin[self._tail]
         return count
-
-    def _has(self, slot: int) -> bool:
-        return (self._word(slot >> 5) >> (slot & 31)) & 1 == 1
 
     def _drop(self, slot: int, wanted: bool) -> None:
         self._put(slot >> 5, self._word(slot >> 5) & ~(int(wanted) << (slot & 31)))

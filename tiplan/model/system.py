@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.jit import CompileError, own_code_digest
+from tiplan.jit import CompileError, own_code_digest, unshared
 from tiplan.model import entries
 from tiplan.model.distances import Distances, acquire_table, new_distances
 from tiplan.model.entries import Entry, Maker
@@ -99,13 +99,13 @@ class System:
         sets = planner._nearby_sets * nearby_words + planner._node_sets * set_words
         distances, table_begin = self._distances
         return World(
-            rows=np.zeros((agents, planner._columns + sets), np.int64),
+            rows=unshared(agents * (planner._columns + sets), np.int64),
             stride=planner._columns + sets,
             agent_count=agents,
             nearby_words=nearby_words,
             set_words=set_words,
-            holder=np.empty(len(graph), np.int32),
-            requests=np.empty(len(graph), np.int32),
+            holder=unshared(len(graph), np.int32),
+            requests=unshared(len(graph), np.int32),
             near_begin=self._neighbourhoods[0],
             near=self._neighbourhoods[1],
             goals=np.array(self.instance.goals, np.int32),
@@ -115,14 +115,14 @@ class System:
             plan=self._plan_table,
             plan_stride=self._plan_table.shape[1],
             ties=Ties(
-                choices=np.zeros(MAX_TIES, np.int32),
-                options=np.zeros(MAX_TIES, np.int32),
-                contests=np.zeros(4 * (len(graph) + 16), np.int64),
+                choices=unshared(MAX_TIES, np.int32),
+                options=unshared(MAX_TIES, np.int32),
+                contests=unshared(4 * (len(graph) + 16), np.int64),
             ),
-            moved=np.zeros(agents + 32, np.int32),
+            moved=unshared(agents + 32, np.int32),
             coverage=np.frombuffer(self.coverage, np.uint8),
-            marks=np.zeros(2 * len(graph), np.int64),
-            queue=np.zeros(len(graph), np.int32),
+            marks=unshared(2 * len(graph), np.int64),
+            queue=unshared(len(graph), np.int32),
         )
 
     @cached_property

@@ -1,6 +1,6 @@
 """A configuration as compiled code holds it: a row of words for each agent, and indexes."""
 
-from tiplan.jit import I32, I64, U8, Const, Struct, wrap
+from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, wrap
 from tiplan.model.distances import Distances
 from tiplan.model.ties import Ties
 from tiplan.model.trace import EXTENDED, REQUESTING
@@ -12,27 +12,29 @@ NOBODY = -1
 
 
 class World(Struct):
+    """`Agent` validates each node and agent that a rule names before it is used as an index."""
+
     # The state.
-    rows: I64
+    rows: Unchecked[I64]
     stride: Const
     agent_count: Const
     nearby_words: Const
     set_words: Const
 
     # Indexes of the state, which keep an activation within its neighbourhood.
-    holder: I32
+    holder: Unchecked[I32]
     """For each node, the agent that occupies it."""
-    requests: I32
+    requests: Unchecked[I32]
     """For each node, how many agents request it."""
 
     # The instance. `near[near_begin[v]:near_begin[v + 1]]` is v and then its neighbours.
-    near_begin: I32
-    near: I32
-    goals: I32
+    near_begin: Unchecked[I32]
+    near: Unchecked[I32]
+    goals: Unchecked[I32]
     next_goals: I32
     """In lifelong mode, each agent's goal after its next arrival. Otherwise empty."""
     distances: Distances
-    table_begin: I64
+    table_begin: Unchecked[I64]
     counting: Const
     plan: I32
     """For each agent, `plan_stride` numbers that its planner made from the plan."""

@@ -1,6 +1,6 @@
 """Who is activated when: the paper's MAPF-DP timesteps, or any agent at any time."""
 
-from tiplan.jit import I32, I64, U8, Const, Struct, call, kernel
+from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, call, kernel
 from tiplan.model.trace import EXTENDED, REQUESTING
 from tiplan.model.world import HEAD, MODE, NOBODY, World
 from tiplan.simulator.tally import Tally
@@ -21,23 +21,23 @@ class Scheduler(Struct):
     asynchronous: Const
     termination: Const
     delay: I64
-    stalled: U8
+    stalled: Unchecked[U8]
     stalled_count: Const
 
     status: int
     activations: int
 
     # The agents that are due in this timestep's second phase.
-    due: I32
+    due: Unchecked[I32]
     due_count: int
-    is_due: U8
-    turns: I32
+    is_due: Unchecked[U8]
+    turns: Unchecked[I32]
     max_turns: Const
     """For each agent in a timestep, so that the phase ends whatever the planner does."""
 
     # Everything may be frozen once each agent has been activated since the last change.
     changes: int
-    idle_since: I64
+    idle_since: Unchecked[I64]
     idle_count: int
 
     def mapf_dp_timestep(self) -> None:

@@ -11,6 +11,7 @@ from tiplan.jit import (
     I64,
     Const,
     Struct,
+    Unchecked,
     compare_and_swap,
     fetch_add,
     kernel,
@@ -30,16 +31,16 @@ class AgentStates(Struct):
     stride: Const
     bits: Const
     """Each agent has room for 2**bits rows."""
-    rows: I64
+    rows: Unchecked[I64]
     counts: I64
-    slots: I32
+    slots: Unchecked[I32]
     """For each agent, a hash table of row numbers plus one; never more than half full."""
 
     # A key is `words` words. Each agent's number takes `width` bits at its `word` and `shift`.
     words: Const
     width: Const
-    word: I64
-    shift: I64
+    word: Unchecked[I64]
+    shift: Unchecked[I64]
 
     def number_in(self, keys: I64, begin: int, agent: int) -> int:
         packed = shift_right(keys[begin + self.word[agent]], self.shift[agent])

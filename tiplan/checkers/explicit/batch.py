@@ -5,7 +5,7 @@ A batch only reads the store, so each thread expands one of its own.
 
 from tiplan.checkers.explicit.agent_states import FULL, AgentStates
 from tiplan.checkers.explicit.store import Store
-from tiplan.jit import I64, U8, Const, Struct, call, kernel, lowest_bit, wrap
+from tiplan.jit import I64, U8, Const, Struct, Unchecked, call, kernel, lowest_bit, wrap
 from tiplan.model.world import ARRIVALS, FAULT, World
 
 DONE, BATCH_FULL, AGENT_STATES_FULL = range(3)
@@ -27,7 +27,7 @@ class Batch(Struct):
     agent_states: AgentStates
 
     state: int
-    loaded: I64
+    loaded: Unchecked[I64]
     """The number of the row that each agent has in the world, or -1."""
 
     # For each source state.
@@ -39,9 +39,9 @@ class Batch(Struct):
 
     # For each successor.
     size: int
-    keys: I64
-    hashes: I64
-    agents: U8
+    keys: Unchecked[I64]
+    hashes: Unchecked[I64]
+    agents: Unchecked[U8]
 
     @property
     def everyone(self) -> int:

@@ -15,6 +15,7 @@ from tiplan.checkers.explicit.batch import DONE, Batch, expand
 from tiplan.checkers.explicit.commit import commit
 from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.space import Space
+from tiplan.jit import unshared
 from tiplan.model.execution import Execution
 from tiplan.model.system import System
 from tiplan.properties.kinds import Property
@@ -118,11 +119,12 @@ class Search:
             questions=np.array(self._question_handles, np.int64),
             max_arrivals=self.max_arrivals,
             store=self.space.store,
-            loaded=np.full(self.system.instance.agent_count + 16, -1, np.int64),
+            loaded=unshared(self.system.instance.agent_count, np.int64),
             violations=np.empty(_BATCH, np.int64),
             idle=np.empty(_BATCH, np.int64),
             successors_end=np.empty(_BATCH, np.int64),
         )
+        np.asarray(batch.loaded)[:] = -1
         _size_batch(batch, 4 * _BATCH)
         return batch
 

@@ -2,21 +2,21 @@
 
 from tiplan.checkers.explicit.agent_states import MIX
 from tiplan.checkers.explicit.state_graph import StateGraph
-from tiplan.jit import I64, U8, U32, Const, Struct, kernel, prefetch, shift_right, wrap
+from tiplan.jit import I64, U8, U32, Const, Struct, Unchecked, kernel, prefetch, shift_right, wrap
 
 LOOKAHEAD = 16
 """How many look-ups ahead the table is prefetched."""
 
 
 class Store(Struct):
-    keys: I64
+    keys: Unchecked[I64]
     words: Const
     count: int
     capacity: Const
     expanded: int
     """The states before this one have been judged, and their successors stored."""
 
-    slots: U32
+    slots: Unchecked[U32]
     """Linear probing. A slot holds a state's number plus one, under some bits of its hash."""
     number_bits: Const
 
