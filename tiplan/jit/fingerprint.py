@@ -82,12 +82,10 @@ def _parts(item: Any) -> Iterator[object]:
         yield from (item.fget, item.fset)
     elif isinstance(item, staticmethod | classmethod):
         yield item.__func__
-    elif isinstance(item, FunctionType | type) and not _is_library(item):
-        yield from (
-            _function_parts(item)
-            if isinstance(item, FunctionType)
-            else (item.__name__, item.__bases__, _members(item))
-        )
+    elif isinstance(item, FunctionType) and not _is_library(item):
+        yield from _function_parts(item)
+    elif isinstance(item, type) and not _is_library(item):
+        yield from (item.__name__, item.__bases__, _members(item))
     elif callable(item) and hasattr(item, "py_func"):
         yield item.py_func  # A function that its author handed to numba.
     else:

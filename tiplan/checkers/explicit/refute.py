@@ -59,13 +59,16 @@ def _edge_into(search: Search, state: int, level: int) -> tuple[int, Edge]:
     space, batch = search.space, search.batches[0]
     begin, end = space.ledger.level_end[level - 1] if level else 0, space.ledger.level_end[level]
     for first in range(begin, end, len(batch.idle)):
-        size = min(len(batch.idle), end - first)
-        while search.expand(batch, first, first + size):
-            size //= 2  # Only states that the search never came to can overflow its tables.
+        # A table that overflows does so at a state that the search never came to, and so after the
+        # one that is sought. `batch.state` is the last one that was begun.
+        search.expand(batch, first, min(first + len(batch.idle), end))
         keys = np.asarray(batch.keys).reshape(-1, space.store.words)[: batch.size]
         if (hits := np.flatnonzero((keys == space.keys[state]).all(axis=1))).size:
-            place = np.searchsorted(np.asarray(batch.successors_end)[:size], hits[0], side="right")
-            return first + int(place), (batch.agents[hits[0]], state)
+            ends = np.asarray(batch.successors_end)[: batch.state - first]
+            return first + int(np.searchsorted(ends, hits[0], "right")), (
+                batch.agents[hits[0]],
+                state,
+            )
     raise AssertionError("a stored state has no predecessor")
 
 

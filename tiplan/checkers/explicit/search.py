@@ -4,16 +4,16 @@ Threads expand batches side by side and take turns to commit them. When a table 
 stop, the table grows, and they go on from the first state that was not committed.
 """
 
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 
 import numpy as np
 
 from tiplan.checkers.explicit import batch as expanding, commit as committing
-from tiplan.checkers.explicit.batch import DONE, Batch, expand
+from tiplan.checkers.explicit.batch import Batch, expand
 from tiplan.checkers.explicit.commit import commit
 from tiplan.checkers.explicit.limits import GaveUp, Limits
+from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
 from tiplan.jit import unshared
 from tiplan.model.execution import Execution
@@ -27,7 +27,6 @@ from tiplan.support.progress import report
 MAX_AGENTS = 62
 _BATCH = 8192
 _WORTH_THREADS = 30_000
-_PAUSED = -1
 
 
 class Search:
@@ -69,10 +68,7 @@ class Search:
         self.stopped: str | None = None
         """Why the search is not complete."""
         self.interrupted = False
-
         self._interrupt: Callable[[], None] = lambda: None
-        self._turn = threading.Condition()
-        self._claimed = self._committed = self._known = self._outcome = 0
 
     def run(self) -> None:
         store = self.space.store
@@ -142,62 +138,23 @@ class Search:
 
     def _round(self) -> int:
         """Search until it ends or something is in the way, and say which."""
-        self._watch()
         store = self.space.store
-        self._claimed = self._committed = store.expanded
-        self._known, self._outcome = store.count, DONE
+        relay = Relay(store.expanded, store.count)
         if self.threads == 1 or store.count < _WORTH_THREADS:
-            while self._work_once(self.batches[0]):
-                self._watch()
+            self._work(relay, self.batches[0], self._watch)
         else:
-            self._round_in_threads()
-        return self._outcome
+            self.batches += [self._new_batch() for _ in range(self.threads - len(self.batches))]
+            relay.run([partial(self._work, relay, batch) for batch in self.batches], self._watch)
+        return relay.obstacle
 
-    def _round_in_threads(self) -> None:
-        self.batches += [self._new_batch() for _ in range(self.threads - len(self.batches))]
-        with ThreadPoolExecutor(self.threads) as pool:
-            try:
-                workers = [pool.submit(self._work, batch) for batch in self.batches]
-                while True:
-                    done, running = wait(workers, timeout=0.1, return_when=FIRST_EXCEPTION)
-                    for worker in done:
-                        worker.result()
-                    if not running:
-                        return
-                    self._watch()
-            finally:
-                with self._turn:
-                    self._outcome = self._outcome or _PAUSED
-                    self._turn.notify_all()
-
-    def _work(self, batch: Batch) -> None:
-        while self._work_once(batch):
-            pass
-
-    def _work_once(self, batch: Batch) -> bool:
-        turn = self._turn
-        with turn:
-            turn.wait_for(
-                lambda: (
-                    self._outcome or self._claimed < self._known or self._committed == self._known
-                )
-            )
-            if self._outcome or self._claimed == self._known:
-                return False
-            first, end = self._claimed, min(self._claimed + _BATCH, self._known)
-            self._claimed = end
-        outcome = self.expand(batch, first, end)
-        with turn:
-            turn.wait_for(lambda: self._outcome or self._committed == first)
-            if self._outcome:
-                return False
-        self.space.leave_room_for_levels(end - first)
-        outcome = outcome or commit(batch, self.space.ledger, first, end)
-        with turn:
-            self._committed, self._known = end, self.space.store.count
-            self._outcome = self._outcome or outcome
-            turn.notify_all()
-        return True
+    def _work(self, relay: Relay, batch: Batch, watch: Callable[[], None] = lambda: None) -> None:
+        while states := relay.claim(_BATCH):
+            watch()
+            outcome = self.expand(batch, states.start, states.stop)
+            if relay.await_turn(states):
+                self.space.leave_room_for_levels(len(states))
+                outcome = outcome or commit(batch, self.space.ledger, states.start, states.stop)
+                relay.finish(states, self.space.store.count, outcome)
 
     def _watch(self) -> None:
         self._interrupt()

@@ -23,7 +23,8 @@ class Space:
     def __init__(self, world: World, question_count: int, limits: Limits) -> None:
         agents = world.agent_count
         self.limits, self.question_count = limits, question_count
-        self.agent_states = new_agent_states(agents, world.stride, _FIRST_AGENT_BITS)
+        bits = _FIRST_AGENT_BITS if world.stride < 64 else 1  # Rows are long on a large map.
+        self.agent_states = new_agent_states(agents, world.stride, bits)
         graph = StateGraph(agent_count=agents, agent_bits=(agents - 1).bit_length())
         self.store = Store(
             words=self.agent_states.words,

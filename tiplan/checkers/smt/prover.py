@@ -21,6 +21,7 @@ from tiplan.planners import PlannerArg, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.support.errors import InputError, require_at_least
 from tiplan.support.files import PathArg
+from tiplan.support.notebook import Displayed
 from tiplan.support.progress import report
 
 Scope = Literal["all-instances", "instance", "bounded"]
@@ -36,7 +37,7 @@ class Conclusion(Finding):
 
 
 @dataclass(frozen=True)
-class ProofResult:
+class ProofResult(Displayed):
     properties: dict[str, Conclusion]
     obligations: tuple[Obligation, ...]
     """The steps of the proofs for all instances, lemmas included."""
