@@ -153,7 +153,9 @@ def test_memory_does_not_grow_with_the_run(warehouse):
 
 def test_a_rule_that_breaks_the_model_is_named(example):
     with pytest.raises(tiplan.PlannerError, match=r"breaks the model: a\d extended to an occupied"):
-        simulate(example("square-swap"), planner=mutant("no-occupancy-test"), runs=20)
+        simulate(
+            example("square-swap"), planner=mutant("no-occupancy-test"), max_delay=0.5, runs=20
+        )
 
 
 @pytest.mark.parametrize("policy", ["fsp", "mcp"])
