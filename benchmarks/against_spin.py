@@ -7,20 +7,26 @@ import math
 import re
 import sys
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 from measure import EXAMPLES, heading, measure, row, tiplan
 
+LARGE = Path(__file__).parent / "instances"
 INSTANCES = {
     EXAMPLES / "grid-3x2-freeze.yaml": 1.1e5,
-    Path(__file__).parent / "instances" / "grid-4x2-corners.yaml": 1.5e6,
+    LARGE / "grid-4x2-corners.yaml": 1.5e6,
     EXAMPLES / "grid-3x3-corners.yaml": 4.8e6,
-    Path(__file__).parent / "instances" / "grid-4x3-corners.yaml": 1e8,
+    LARGE / "grid-4x3-corners.yaml": 1.6e7,
+    LARGE / "grid-5x4-corners.yaml": 2e8,
 }
 INVARIANTS = ("collision-freedom", "legal-moves", "forest", "tree-priority")
-ONLY_INVARIANTS = [word for name in INVARIANTS for word in ("--property", name)]
-SPIN_LIVENESS_UP_TO = 1e7
+LIVENESS = ("deadlock-recovery", "reachability")
+HUGE = 1e8
+"""From this size on each command runs once, and SPIN's liveness searches are left out."""
 
 # The fastest exact settings that we found. Every step touches shared variables, so partial-order
 # reduction saves nothing; on grid-3x3-corners -DCOLLAPSE doubles both time and memory, and
@@ -28,91 +34,94 @@ SPIN_LIVENESS_UP_TO = 1e7
 GCC = ("gcc", "-O3", "-march=native", "-w", "-DNOREDUCE", "-DNOBOUNDCHECK", "-DMEMLIM=22000")
 
 
-@dataclass(frozen=True)
-class Spin:
+class Search(NamedTuple):
     states: int
-    holds: bool
-    search: float
+    violations: int
+    seconds: float
     whole: float
-    """With generating and compiling the verifier, which SPIN does for every model."""
+    """For SPIN, with generating and compiling the verifier, which it does for every model."""
     megabytes: float
 
 
-def spin(instance: Path, states: int, liveness: str | None = None) -> Spin:
+def ours(file: Path, properties: tuple[str, ...], threads: int, cold: bool = False) -> Search:
+    asked = [word for name in properties for word in ("--property", name)]
+    run = tiplan("check", file, *asked, "--jobs", threads, "--json", cold=cold)
+    verdicts = [found["verdict"] for found in run.json["properties"].values()]
+    assert run.json["complete"] and "unknown" not in verdicts
+    violations = verdicts.count("violated")
+    return Search(run.json["states"], violations, run.json["seconds"], run.seconds, run.megabytes)
+
+
+def spin(file: Path, liveness: str | None = None) -> Search:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        tiplan("export", "--promela", instance, "-o", folder / "model.pml")
-        chosen = [f"-D{liveness}"] if liveness else []
+        tiplan("export", "--promela", file, "-o", folder / "model.pml")
+        chosen = [f"-D{liveness.upper().replace('-', '_')}"] if liveness else []
         generating = measure("spin", *chosen, "-a", "model.pml", folder=folder)
         kind = ["-DNFAIR=2"] if liveness else ["-DSAFETY", "-DNOFAIR"]
         compiling = measure(*GCC, *kind, "-o", "pan", "pan.c", folder=folder)
         # SPIN is told the size of the answer: a table that never grows, and a stack that fits.
-        sizes = [f"-w{math.ceil(math.log2(states))}", f"-m{1_000_000 if liveness else 100_000}"]
-        pan = measure("./pan", "-n", *sizes, *(["-a", "-f"] if liveness else []), folder=folder)
-    if "too small" in pan.output or "out of memory" in pan.output or "MEMLIM" in pan.output:
+        table, stack = math.ceil(math.log2(INSTANCES[file])), 10**6 if liveness else 10**5
+        fairly = ["-a", "-f"] if liveness else []
+        pan = measure("./pan", "-n", f"-w{table}", f"-m{stack}", *fairly, folder=folder)
+    if re.search("too small|out of memory|MEMLIM", pan.output):
         sys.exit(f"SPIN did not finish:\n{pan.output}")
-    return Spin(
+    return Search(
         states=round(float(re.search(r"([\d.e+]+) states, stored", pan.output)[1])),
-        holds="errors: 0" in pan.output,
-        search=float(re.findall(r"elapsed time ([\d.e+]+)", pan.output)[-1]),
+        violations=int(re.search(r"errors: (\d+)", pan.output)[1]),
+        seconds=float(re.findall(r"elapsed time ([\d.e+]+)", pan.output)[-1]),
         whole=generating.seconds + compiling.seconds + pan.seconds,
         megabytes=pan.megabytes,
     )
 
 
-def invariants(files: list[Path]) -> dict[Path, Spin]:
+def in_turn(file: Path, *searches: Callable[[Path], Search]) -> list[Search]:
+    """Medians of three rounds, so that a slow spell of the machine hits all alike."""
+    rounds = [[run(file) for run in searches] for _ in range(3 if INSTANCES[file] < HUGE else 1)]
+    return [Search(*map(median, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True)]
+
+
+def invariants(files: list[Path]) -> dict[Path, Search]:
     heading(
         "The four invariants (seconds and MB)",
         *("Instance", "States", "SPIN", "1 thread", "2 threads", "SPIN / 1", "SPIN / 2", "1 / 2"),
         *("SPIN whole", "Cold", "Warm", "SPIN MB", "MB", "MB / SPIN"),
     )
-    results = {}
+    results, threaded = {}, [partial(ours, properties=INVARIANTS, threads=n) for n in (1, 2)]
     for file in files:
-        command = ("check", file, *ONLY_INVARIANTS, "--json", "--jobs")
-        one, two, cold = tiplan(*command, 1), tiplan(*command, 2), tiplan(*command, 2, cold=True)
-        states, ours = one.json["states"], (one.json["seconds"], two.json["seconds"])
-        theirs = results[file] = spin(file, states)
-        # SPIN prints eight digits.
-        assert (
-            theirs.holds and one.json["complete"] and abs(theirs.states - states - 1) < states / 1e7
-        )
+        one, two, theirs = in_turn(file, *threaded, spin)
+        cold, results[file] = ours(file, INVARIANTS, 2, cold=True), theirs
+        assert one.states == two.states and one.violations == theirs.violations == 0
+        assert abs(theirs.states - 1 - one.states) < one.states / 1e7  # SPIN prints eight digits.
         row(
-            *(file.stem, states, theirs.search, *ours),
-            *(theirs.search / ours[0], theirs.search / ours[1], ours[0] / ours[1]),
-            *(theirs.whole, cold.seconds, two.seconds),
+            *(file.stem, one.states, theirs.seconds, one.seconds, two.seconds),
+            *(theirs.seconds / one.seconds, theirs.seconds / two.seconds),
+            *(one.seconds / two.seconds, theirs.whole, cold.whole, two.whole),
             *(theirs.megabytes, two.megabytes, two.megabytes / theirs.megabytes),
         )
     return results
 
 
-def all_defaults(safety: dict[Path, Spin]) -> None:
+def all_defaults(safety: dict[Path, Search]) -> None:
     heading(
         "All default properties (SPIN: the sum of three searches, and the largest's memory)",
         *("Instance", "Violated", "SPIN", "1 thread", "2 threads", "SPIN / 1", "SPIN / 2"),
         *("SPIN MB", "MB"),
     )
+    threaded = [partial(ours, properties=INVARIANTS + LIVENESS, threads=n) for n in (1, 2)]
     for file, first in safety.items():
-        one, two = (tiplan("check", file, "--json", "--jobs", jobs) for jobs in (1, 2))
-        ours, verdicts = (one.json["seconds"], two.json["seconds"]), two.json["properties"]
-        assert two.json["complete"] and all(v["verdict"] != "unknown" for v in verdicts.values())
-        violated = sum(entry["verdict"] == "violated" for entry in verdicts.values())
-        if first.states > SPIN_LIVENESS_UP_TO:
-            row(file.stem, violated, "not run", *ours, "", "", "", two.megabytes)
+        if INSTANCES[file] >= HUGE:
+            two = threaded[1](file)
+            row(file.stem, two.violations, "not run", "", two.seconds, "", "", "", two.megabytes)
             continue
-        runs = [first]
-        for name in ("deadlock-recovery", "reachability"):
-            runs.append(spin(file, first.states, name.upper().replace("-", "_")))
-            assert runs[-1].holds == (verdicts[name]["verdict"] == "holds")
-        total, largest = sum(run.search for run in runs), max(run.megabytes for run in runs)
+        one, two = in_turn(file, *threaded)
+        theirs = [first, *(spin(file, name) for name in LIVENESS)]
+        assert sum(run.violations for run in theirs) == one.violations == two.violations
+        total = sum(run.seconds for run in theirs)
         row(
-            file.stem,
-            violated,
-            total,
-            *ours,
-            total / ours[0],
-            total / ours[1],
-            largest,
-            two.megabytes,
+            *(file.stem, two.violations, total, one.seconds, two.seconds),
+            *(total / one.seconds, total / two.seconds),
+            *(max(run.megabytes for run in theirs), two.megabytes),
         )
 
 

@@ -21,37 +21,18 @@ def main(folder: str = "results/census") -> None:
     tiplan("census", "--nodes", 4, "--agents", 3)  # Fills the cache.
     heading(
         "Instances that violate each property",
-        "Family",
-        "Agents",
-        "Planner",
-        "Instances",
-        "States",
-        "Invariants",
-        *LIVENESS,
-        "Seconds",
+        *("Family", "Agents", "Planner", "Instances", "States", "Invariants", *LIVENESS, "Seconds"),
     )
     for option, size, agents in FAMILIES:
         for planner in ("causal-pibt", "causal-pibt-repaired"):
             out = Path(folder, f"{size}-{agents}-{planner}")
-            run = tiplan(
-                "census",
-                option,
-                size,
-                "--agents",
-                agents,
-                "--planner",
-                planner,
-                "--out",
-                out,
-                "--json",
-            )
+            family = (option, size, "--agents", agents)
+            run = tiplan("census", *family, "--planner", planner, "--out", out, "--json")
             result = run.json
             assert not any(result["unknown"].values())
             counts = [result["violations"].pop(name) for name in LIVENESS]
-            sizes, invariants = (
-                (result["instances"], result["states"]),
-                sum(result["violations"].values()),
-            )
+            sizes = result["instances"], result["states"]
+            invariants = sum(result["violations"].values())
             row(f"{option} {size}", agents, planner, *sizes, invariants, *counts, run.seconds)
 
 
