@@ -40,9 +40,9 @@ def main() -> None:
             known["planner"],
             known["max_delay"],
             known["soc_mean"],
-            result.soc_mean,
+            result.soc_mean or "",
             gap,
-            agrees,
+            "yes" if agrees else "no",
         )
 
 

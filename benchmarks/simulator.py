@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from measure import data_folder, heading, row, tiplan
 
@@ -46,20 +47,22 @@ def at_scale(data: Path) -> None:
                 # The public scenarios have 1,000 agents; this format draws any number.
                 file = Path(folder, "instance.txt")
                 file.write_text(f"map_file={depot}\nagents={agents}\nrandom_problem=1\n")
-                command = ("simulate", file, "--max-delay", 0.1, *lifelong, "--json", "--timesteps")
-                setup, result = tiplan(*command, 1), tiplan(*command, 1000)
-            (run,), seconds = result.json["results"], result.json["seconds"] - setup.json["seconds"]
-            each = 1e9 * seconds / run["activations"]
-            goals = "lifelong" if lifelong else "one each"
-            row(
-                goals,
-                agents,
-                run["activations"],
-                each,
-                result.seconds,
-                result.megabytes,
-                run["arrivals"],
-            )
+                goals = "lifelong" if lifelong else "one each"
+                row(goals, agents, *_timed("simulate", file, "--max-delay", 0.1, *lifelong))
+
+
+def _timed(*command: object) -> tuple[int, float, float, float, int]:
+    """An activation's cost leaves out the set-up, which is what a run of one timestep takes."""
+    rounds = [
+        [tiplan(*command, "--json", "--timesteps", count) for count in (1, 1000)] for _ in range(7)
+    ]
+    short, long = zip(*rounds, strict=True)
+    # Noise only ever adds time, and a difference would double it, so the least are compared.
+    setup, seconds = (min(run.json["seconds"] for run in runs) for runs in (short, long))
+    (first,), (last,) = short[0].json["results"], long[0].json["results"]
+    each = 1e9 * (seconds - setup) / (last["activations"] - first["activations"])
+    whole = median(run.seconds for run in long)
+    return last["activations"], each, whole, long[-1].megabytes, last["arrivals"]
 
 
 def main() -> None:
