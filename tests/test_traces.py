@@ -90,6 +90,31 @@ def test_command(cli, small, tmp_path):
     assert cli("replay", changed).status == 0
 
 
+def test_the_order_of_keys_does_not_matter(small, tmp_path):
+    tidied = tmp_path / "sorted.json"
+    tidied.write_text(json.dumps(json.loads(small[1].read_text()), sort_keys=True, indent=2))
+    trace = read_trace(tidied)
+    assert trace == small[0] and list(trace.kinds) == list(small[0].kinds) and replay(trace).valid
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"tiplan_format": 1', '"tiplan_format": "1"', "must be a whole number from 1, not '1'"),
+        ('"contracted"', '"Contracted"', "unknown mode 'Contracted'; choose from contracted"),
+        ('["a0", "a0"]', '["a0", "b"]', "unknown agent 'b'; choose from a0, a1"),
+        ("[[0, 1]", "[[0, 1.0]", "1.0 is not a whole number"),
+        ("[[0, 1]", "[[0, -1]", "an edge does not join two of its nodes"),
+    ],
+)
+def test_damage_is_named(tmp_path, old, new, cause):
+    damaged = tmp_path / "damaged.json"
+    stored = ROOT / "tests" / "stored" / "corridor-swap.itf.json"
+    damaged.write_text(stored.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=cause):
+        read_trace(damaged)
+
+
 @given(st.data())
 def test_any_damage_gives_a_verdict_or_a_clear_error(small, data):
     document = json.loads(small[1].read_text())

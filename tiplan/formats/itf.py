@@ -15,7 +15,7 @@ from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import MODE_NAMES, NOWHERE, Configuration, Step, Trace
-from tiplan.support.errors import InputError
+from tiplan.support.errors import InputError, require_choice, require_format
 from tiplan.support.files import PathArg, write_atomically
 
 FORMAT_VERSION = 1
@@ -59,8 +59,7 @@ def read_trace(path: PathArg) -> Trace:
     meta = document.get("#meta") if isinstance(document, dict) else None
     if not isinstance(meta, dict) or "tiplan_format" not in meta:
         raise InputError("not a trace that tiplan wrote: #meta has no tiplan_format", path)
-    if meta["tiplan_format"] != FORMAT_VERSION:
-        raise InputError(f"the trace has format {meta['tiplan_format']}; upgrade tiplan", path)
+    require_format(meta["tiplan_format"], FORMAT_VERSION, path)
     try:
         return _trace_from(document, meta)
     except InputError as error:
@@ -100,9 +99,11 @@ def _value_json(instance: Instance, kind: str, value: Any) -> Any:
 
 
 def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
-    instance, kinds = _instance_from(meta["instance"]), meta["kinds"]
+    instance = _instance_from(meta["instance"])
+    # The order comes from the list, since tools that rewrite JSON may sort an object's keys.
+    kinds = {field: meta["kinds"][field] for field in document["vars"]}
     plan, loop = meta["options"]["plan"], document.get("loop")
-    if document["vars"] != list(kinds) or kinds | _MODEL_KINDS != kinds:
+    if kinds != meta["kinds"] or kinds | _MODEL_KINDS != kinds:
         raise InputError("its vars are not the fields that it declares")
     nodes = {instance.graph.name(node): node for node in range(len(instance.graph))}
     return Trace(
@@ -125,8 +126,10 @@ def _instance_from(data: dict[str, Any]) -> Instance:
     if "grid" in data:
         graph = Graph.from_grid([[cell == "." for cell in row] for row in data["grid"]])
     else:
-        names = data["nodes"]
-        graph = Graph.from_edges([(names[a], names[b]) for a, b in data["edges"]], nodes=names)
+        names, edges = data["nodes"], [_numbers(edge) for edge in data["edges"]]
+        if any(len(edge) != 2 or min(edge) < 0 or max(edge) >= len(names) for edge in edges):
+            raise InputError("an edge does not join two of its nodes")
+        graph = Graph.from_edges([(names[a], names[b]) for a, b in edges], nodes=names)
     return Instance(graph, _numbers(data["starts"]), _numbers(data["goals"]), tuple(data["agents"]))
 
 
@@ -148,7 +151,9 @@ def _state_from(
         if kind == "nodes":
             return frozenset(nodes[name] for name in written["#set"])
         if kind in ("mode", "agent"):
-            return (MODE_NAMES if kind == "mode" else instance.names).index(written)
+            names = MODE_NAMES if kind == "mode" else instance.names
+            require_choice(kind, written, names)
+            return names.index(written)
         return int(_checked(written["#bigint"], str))
 
     maps = {field: dict(data[field]["#map"]) for field in kinds}

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from tiplan.support.errors import InputError
+from tiplan.support.errors import InputError, require_format
 
 FORMAT_VERSION = 1
 
@@ -75,8 +75,7 @@ def _require_same_settings(line: bytes, wanted: dict[str, Any], path: Path) -> N
         version, old, new = header["tiplan_format"], dict(header["settings"]), wanted["settings"]
     except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError("this is not a tiplan checkpoint; use another --out", path, 1) from error
-    if version != FORMAT_VERSION:
-        raise InputError(f"the checkpoint has format {version}; upgrade tiplan", path, 1)
+    require_format(version, FORMAT_VERSION, path)
     for name in old | new:
         if old.get(name) != new.get(name):
             raise InputError(

@@ -29,6 +29,13 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
 
 
+def require_format(version: object, newest: int, path: str | PathLike[str]) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"tiplan_format must be a whole number from 1, not {version!r:.40}", path)
+    if version > newest:
+        raise InputError(f"the file has format {version}; upgrade tiplan", path)
+
+
 def require_at_least(what: str, value: float | None, least: float) -> None:
     """None stands for an option that was left out, and passes."""
     if value is not None and not value >= least:
