@@ -222,6 +222,19 @@ def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
     assert output(tmp_path) == output(entry / "under-a-file") == "[0 1]\n"
 
 
+def test_compiling_leaves_the_recursion_limit_alone(tmp_path):
+    """Hypothesis warns of a change, and a first fuzz compiles inside one of its tests."""
+    program = (
+        "import sys, tiplan.model.distances as d, tiplan\n"
+        "before = sys.getrecursionlimit()\n"
+        "d.distances_from(tiplan.Graph.from_grid([[1, 1]]), 0)\n"
+        "assert sys.getrecursionlimit() == before"
+    )
+    environment = os.environ | {"TIPLAN_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], check=True, env=environment)
+    assert any(tmp_path.iterdir())
+
+
 LIMIT = 1
 
 

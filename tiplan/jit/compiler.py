@@ -2,7 +2,8 @@
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,9 +36,7 @@ def compile_kernel(
 ) -> bytes:
     arguments = tuple(types.int64 if kind is int else StructType(kind) for kind in kinds)
     result = None if function.__annotations__.get("return") in (None, "None") else types.int64
-    # Each level of calls in the compiled code takes some thirty frames of numba's.
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), 3000))
-    with global_compiler_lock:
+    with global_compiler_lock, _deep_stack():
         _forget_outdated((function, kinds))
         try:
             lowered = lower(function, arguments, result)
@@ -52,6 +51,17 @@ def compile_kernel(
         builder.getModulePassManager().run(module, builder)
         _require_self_contained(module)
         return bytes(machine.emit_object(module))
+
+
+@contextmanager
+def _deep_stack() -> Iterator[None]:
+    """Each level of calls in the compiled code takes some thirty frames of numba's."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(limit + 2000)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 def _forget_outdated(roots: object) -> None:
