@@ -38,7 +38,7 @@ def against_the_authors(data: Path) -> None:
 def at_scale(data: Path) -> None:
     depot = (data / "maps" / WAREHOUSE).resolve()
     heading(
-        f"1,000 timesteps on {WAREHOUSE}, delays up to 0.1 (set-up included)",
+        f"1,000 timesteps on {WAREHOUSE}, delays up to 0.1",
         *("Goals", "Agents", "Activations", "ns each", "Whole command", "MB", "Arrivals"),
     )
     for lifelong in ([], ["--lifelong"]):
