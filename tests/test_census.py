@@ -75,6 +75,16 @@ def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):
     assert [message for message in messages if "tasks" in message] == ["3 of 3 tasks done"]
 
 
+@pytest.mark.parametrize(("version", "cause"), [("2", "upgrade tiplan"), ("0", "a whole number")])
+def test_a_checkpoint_of_another_format_is_refused_and_kept(tmp_path, version, cause):
+    stored, journal = (ROOT / "tests" / "stored" / "census.jsonl").read_text(), tmp_path / "journal"
+    text = stored.replace('"tiplan_format": 1', f'"tiplan_format": {version}')
+    journal.write_text(text)
+    with pytest.raises(InputError, match=f"journal:1: .*{cause}"):
+        census(nodes=3, agents=2, checkpoint=journal, jobs=1)
+    assert journal.read_text() == text
+
+
 def test_a_checkpoint_refuses_changed_code_and_other_files(tmp_path):
     rule, journal = tmp_path / "rule.py", tmp_path / "journal"
     rule.write_text((EXAMPLES / "give_way.py").read_text())

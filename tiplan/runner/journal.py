@@ -75,7 +75,7 @@ def _require_same_settings(line: bytes, wanted: dict[str, Any], path: Path) -> N
         version, old, new = header["tiplan_format"], dict(header["settings"]), wanted["settings"]
     except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError("this is not a tiplan checkpoint; use another --out", path, 1) from error
-    require_format(version, FORMAT_VERSION, path)
+    require_format(version, FORMAT_VERSION, path, 1)
     for name in old | new:
         if old.get(name) != new.get(name):
             raise InputError(

@@ -29,11 +29,14 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
 
 
-def require_format(version: object, newest: int, path: str | PathLike[str]) -> None:
+def require_format(
+    version: object, newest: int, path: str | PathLike[str], line: int | None = None
+) -> None:
     if type(version) is not int or version < 1:
-        raise InputError(f"tiplan_format must be a whole number from 1, not {version!r:.40}", path)
+        cause = f"tiplan_format must be a whole number from 1, not {version!r:.40}"
+        raise InputError(cause, path, line)
     if version > newest:
-        raise InputError(f"the file has format {version}; upgrade tiplan", path)
+        raise InputError(f"the file has format {version}; upgrade tiplan", path, line)
 
 
 def require_at_least(what: str, value: float | None, least: float) -> None:
