@@ -17,21 +17,22 @@ WAREHOUSE = "warehouse-20-40-10-2-2.map"
 
 def against_the_authors(data: Path) -> None:
     heading(
-        "Causal-PIBT, one core, 100 runs",
-        *("Instance", "Sum of costs", "ms a run", "Authors' ms", "Ratio", "MB"),
+        "Causal-PIBT, one core, 100 runs (the median of 15 rounds)",
+        *("Instance", "Sum of costs", "ms a run", "Least", "Most", "Authors' ms", "Ratio", "MB"),
     )
     for name, theirs in AUTHORS.items():
         command = ("simulate", data / "paper" / "instances" / f"{name}.txt", "--jobs", 1, "--json")
         tiplan(*command)
-        result = tiplan(*command, "--runs", 100)
-        ours = result.json["seconds"] / 100
+        # The peer is a fixed figure, so the machine's noise does not cancel out of the ratio.
+        rounds = [tiplan(*command, "--runs", 100) for _ in range(15)]
+        ours = [result.json["seconds"] / 100 for result in rounds]
         row(
             name,
-            result.json["soc_mean"],
-            1000 * ours,
+            rounds[0].json["soc_mean"],
+            *(1000 * summary(ours) for summary in (median, min, max)),
             1000 * theirs,
-            theirs / ours,
-            result.megabytes,
+            theirs / median(ours),
+            rounds[0].megabytes,
         )
 
 
