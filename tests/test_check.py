@@ -12,10 +12,10 @@ from mutants import MUTANTS, mutant
 import tiplan
 from tiplan import Instance, check
 from tiplan.checkers.explicit import space
-from tiplan.model.execution import Execution
-from tiplan.model.narration import diagnosis
+from tiplan.machine.execution import Execution
 from tiplan.planners import make_system
 from tiplan.properties import PROPERTIES
+from tiplan.tools.narration import diagnosis
 
 
 @pytest.mark.parametrize("row", rows("checks"), ids=lambda row: row["instance"])
@@ -56,7 +56,7 @@ def naive_graph(system):
 
 @pytest.mark.parametrize("name", ["square-swap", "square-3", "corridor-swap"])
 def test_counterexamples_to_invariants_are_shortest(example, name):
-    from tiplan.model.narration import request_cycles
+    from tiplan.tools.narration import request_cycles
 
     graph, initial = naive_graph(make_system(example(name)))
     depths = networkx.single_source_shortest_path_length(graph, initial)

@@ -11,7 +11,7 @@ from tiplan.formats import read_instance, read_plan, write_instance, write_plan
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Defaults, Instance
 from tiplan.model.plan import Plan
-from tiplan.model.validation import validate
+from tiplan.tools.validation import validate
 
 # One instance and one plan in every format. No file's name tells its format.
 GRID = Instance.from_labels(

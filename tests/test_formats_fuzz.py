@@ -16,8 +16,8 @@ from tiplan.formats import (
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.validation import validate
 from tiplan.support.errors import InputError
+from tiplan.tools.validation import validate
 
 SCRAPS = [*"\n\t ,:;=-#()[]{}<>&*!\"'?|%.@0129", "-1", "9" * 12, "9" * 5000, "²", "\u2028", "\x85"]
 

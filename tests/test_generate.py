@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from tiplan.formats import read_instance
-from tiplan.model.generate import generate
+from tiplan.tools.generate import generate
 
 KINDS = ("random", "room", "warehouse")
 sides = st.integers(1, 40)

@@ -6,8 +6,8 @@ from hypothesis import given, strategies as st
 
 import tiplan
 from tiplan import CONTRACTED, EXTENDED, NOWHERE, REQUESTING, Graph, InputError, Instance, Step
-from tiplan.model.distances import acquire_table, distances_from, new_distances
-from tiplan.model.execution import Execution
+from tiplan.machine.execution import Execution
+from tiplan.memory.distances import acquire_table, distances_from, new_distances
 from tiplan.planners import make_system
 
 any_graph = st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11)), min_size=1).map(
@@ -71,7 +71,7 @@ def test_figure_2_is_an_execution():
     ],
 )
 def test_illegal_transitions_are_recorded(setup, illegal, fault):
-    from tiplan.model.agent import FAULTS
+    from tiplan.language.agent import FAULTS
 
     execution = Execution(
         make_system(Instance.from_networkx(networkx.path_graph(4), [1, 2], [3, 0]))

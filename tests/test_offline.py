@@ -8,12 +8,12 @@ import pytest
 from hypothesis import assume, given, settings, strategies as st
 
 from tiplan.formats import read_instance, read_plan
-from tiplan.model.generate import generate
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.model.validation import validate
 from tiplan.planners.offline import cbs, effort, pibt, plan, router
 from tiplan.planners.offline.guide import new_guide
+from tiplan.tools.generate import generate
+from tiplan.tools.validation import validate
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

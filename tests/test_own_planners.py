@@ -206,7 +206,7 @@ def test_without_compiling_the_results_are_the_same():
 
 def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
     program = (
-        "import tiplan.model.distances as d, tiplan\n"
+        "import tiplan.memory.distances as d, tiplan\n"
         "print(d.distances_from(tiplan.Graph.from_grid([[1, 1]]), 0))"
     )
 
@@ -225,7 +225,7 @@ def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
 def test_compiling_leaves_the_recursion_limit_alone(tmp_path):
     """Hypothesis warns of a change, and a first fuzz compiles inside one of its tests."""
     program = (
-        "import sys, tiplan.model.distances as d, tiplan\n"
+        "import sys, tiplan.memory.distances as d, tiplan\n"
         "before = sys.getrecursionlimit()\n"
         "d.distances_from(tiplan.Graph.from_grid([[1, 1]]), 0)\n"
         "assert sys.getrecursionlimit() == before"

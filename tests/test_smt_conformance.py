@@ -20,8 +20,8 @@ from tiplan.checkers.smt.state import FIELDS, GHOST, unknown_state
 from tiplan.checkers.smt.universe import AGENT, BOOL, NODE, PRIORITY, AllInstances
 from tiplan.checkers.smt.unrolling import Unrolling
 from tiplan.formats import read_instance
-from tiplan.model.execution import Execution
-from tiplan.model.system import System
+from tiplan.machine.execution import Execution
+from tiplan.machine.system import System
 from tiplan.model.trace import CONTRACTED, EXTENDED, MODE_NAMES, REQUESTING
 from tiplan.planners import resolve_planner
 from tiplan.properties import PROPERTIES

@@ -6,8 +6,8 @@ from hypothesis import given, settings, strategies as st
 
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.validation import require_valid, validate
 from tiplan.support.errors import InputError
+from tiplan.tools.validation import require_valid, validate
 
 SQUARE = networkx.cycle_graph("abcd")
 

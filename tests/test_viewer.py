@@ -16,13 +16,13 @@ from PIL import Image
 from tiplan.checkers.explicit.check import check
 from tiplan.formats import read_instance, write_instance, write_map, write_plan
 from tiplan.formats.itf import write_trace
-from tiplan.model.generate import generate
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.model.narration import diagnosis
 from tiplan.model.plan import Plan
 from tiplan.simulator.simulate import simulate
 from tiplan.support.errors import InputError
+from tiplan.tools.generate import generate
+from tiplan.tools.narration import diagnosis
 from tiplan.viewer import view
 from tiplan.viewer.colours import HEAT
 from tiplan.viewer.layout import layout

@@ -11,16 +11,16 @@ from playwright.sync_api import expect, sync_playwright
 from tiplan.checkers.explicit.check import check
 from tiplan.checkers.replay import counterexample
 from tiplan.formats import read_instance
-from tiplan.model.fields import AgentLink, Integer, Nodes
+from tiplan.language.fields import AgentLink, Integer, Nodes
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.model.narration import diagnosis
 from tiplan.model.plan import Plan
 from tiplan.model.trace import Step
 from tiplan.planners import make_system
 from tiplan.planners.greedy import Greedy
 from tiplan.properties import PROPERTIES
 from tiplan.simulator.simulate import simulate
+from tiplan.tools.narration import diagnosis
 from tiplan.viewer import view
 from tiplan.viewer.colours import BLUE, FLOOR, HEAT, ORANGE, WALL
 

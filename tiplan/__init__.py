@@ -7,6 +7,10 @@ it is first used, so that a program pays only for the engines that it runs.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from tiplan.support.notebook import renderers
+
+renderers.append(lambda subject: import_module("tiplan.viewer.notebook").html_of(subject))
+
 _EXPORTS = {
     "checkers.census.census": "CensusResult census",
     "checkers.explicit.check": "CheckResult check",
@@ -17,15 +21,15 @@ _EXPORTS = {
     "checkers.verdicts": "Finding",
     "formats": "read_instance read_plan write_instance write_map write_plan write_scenario",
     "formats.itf": "read_trace write_trace",
-    "model.fields": "AgentLink Integer NearbyNodes Nodes Priority",
-    "model.generate": "generate",
+    "language.fields": "AgentLink Integer NearbyNodes Nodes Priority",
+    "tools.generate": "generate",
     "model.graph": "Graph",
     "model.instance": "Instance",
     "model.plan": "Plan",
-    "model.planner": "Planner",
-    "model.recording": "Recording",
+    "language.planner": "Planner",
+    "tools.recording": "Recording",
     "model.trace": "CONTRACTED EXTENDED NOWHERE REQUESTING Step Trace",
-    "model.validation": "Validation validate",
+    "tools.validation": "Validation validate",
     "planners": "CausalPIBT CausalPIBTRepaired Greedy",
     "planners.offline": "PlanResult plan",
     "properties.kinds": "Property always_eventually eventually invariant",
@@ -56,19 +60,17 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         write_scenario as write_scenario,
     )
     from tiplan.formats.itf import read_trace as read_trace, write_trace as write_trace
-    from tiplan.model.fields import (
+    from tiplan.language.fields import (
         AgentLink as AgentLink,
         Integer as Integer,
         NearbyNodes as NearbyNodes,
         Nodes as Nodes,
         Priority as Priority,
     )
-    from tiplan.model.generate import generate as generate
+    from tiplan.language.planner import Planner as Planner
     from tiplan.model.graph import Graph as Graph
     from tiplan.model.instance import Instance as Instance
     from tiplan.model.plan import Plan as Plan
-    from tiplan.model.planner import Planner as Planner
-    from tiplan.model.recording import Recording as Recording
     from tiplan.model.trace import (
         CONTRACTED as CONTRACTED,
         EXTENDED as EXTENDED,
@@ -77,7 +79,6 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         Step as Step,
         Trace as Trace,
     )
-    from tiplan.model.validation import Validation as Validation, validate as validate
     from tiplan.planners import (
         CausalPIBT as CausalPIBT,
         CausalPIBTRepaired as CausalPIBTRepaired,
@@ -99,6 +100,9 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from tiplan.simulator.simulate import SimulationResult as SimulationResult, simulate as simulate
     from tiplan.support.errors import InputError as InputError, PlannerError as PlannerError
     from tiplan.support.progress import on_progress as on_progress
+    from tiplan.tools.generate import generate as generate
+    from tiplan.tools.recording import Recording as Recording
+    from tiplan.tools.validation import Validation as Validation, validate as validate
     from tiplan.viewer import view as view
 else:
     __all__ = sorted(_MODULES)

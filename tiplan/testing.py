@@ -7,12 +7,12 @@ from hypothesis import stateful, strategies as st
 from tiplan.checkers.fuzz.strategies import graphs, instances, schedules, tie_choices
 from tiplan.checkers.fuzz.trial import Trial
 from tiplan.model.instance import Instance
-from tiplan.model.narration import diagnosis
 from tiplan.model.plan import Plan
 from tiplan.model.trace import Step
 from tiplan.planners import PlannerArg, make_system
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.support.errors import InputError
+from tiplan.tools.narration import diagnosis
 
 __all__ = ["assert_run_satisfies", "graphs", "instances", "schedules", "state_machine"]
 

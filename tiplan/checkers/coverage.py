@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from types import CellType, CodeType, FunctionType
 
 from tiplan.jit import own_code_digest
-from tiplan.model.planner import Planner
+from tiplan.language.planner import Planner
 from tiplan.support.errors import InputError
 
 _NOT_THE_RULE = ("pending", "setup")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import and_, or_
 
-from tiplan.model.execution import Execution
-from tiplan.model.system import System
+from tiplan.machine.execution import Execution
+from tiplan.machine.system import System
 from tiplan.model.trace import Configuration, Step, Trace
 from tiplan.planners import PLANNERS, PlannerArg, is_built_in, make_system
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties

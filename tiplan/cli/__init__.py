@@ -13,6 +13,7 @@ import typer
 
 from tiplan.cli.output import BAD_INPUT, OUR_FAULT
 from tiplan.support.errors import InputError
+from tiplan.support.notes import taking_notes
 
 COMMANDS = (
     "check",
@@ -66,7 +67,12 @@ def main(arguments: list[str] | None = None) -> None:
     for name in COMMANDS:
         app.command(name)(import_module(f"tiplan.cli.{name}").command)
     try:
-        app(arguments, prog_name="tiplan")
+        with taking_notes() as notes:
+            try:
+                app(arguments, prog_name="tiplan")
+            finally:
+                for text in notes:
+                    print(f"note: {text}", file=sys.stderr)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -14,12 +14,11 @@ if TYPE_CHECKING:
     from tiplan.checkers.explicit.check import CheckResult
 
 
+@options.with_placement
 def command(
     file: options.InstanceFile,
-    scen: options.Scen = None,
-    agents: options.Agents = None,
-    start: options.Starts = None,
-    goal: options.Goals = None,
+    *,
+    placement: options.Placement,
     planner: options.PlannerName = "causal-pibt",
     plan: options.PlanFile = None,
     priority: options.Priority = "once",
@@ -41,7 +40,7 @@ def command(
     from tiplan.checkers.explicit.check import check
 
     with showing_progress():
-        instance = options.instance_from(file, scen, agents, start, goal)
+        instance = placement.read(file)
         result = check(
             instance,
             planner=planner,

@@ -18,7 +18,7 @@ _WIDTH = 100
 
 def trace_text(trace: Trace) -> str:
     """A table of what each activation changed, and then who is stuck and why."""
-    from tiplan.model.narration import diagnosis, what_changed
+    from tiplan.tools.narration import diagnosis, what_changed
 
     names, graph = trace.instance.names, trace.instance.graph
     ends = zip(names, trace.instance.starts, trace.instance.goals, strict=True)

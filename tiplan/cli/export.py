@@ -11,13 +11,12 @@ from tiplan.support.errors import InputError
 from tiplan.support.files import write_atomically
 
 
+@options.with_placement
 def command(
     file: options.InstanceFile,
     promela: Annotated[bool, Option("--promela", help="Write a model for SPIN.")] = False,
-    scen: options.Scen = None,
-    agents: options.Agents = None,
-    start: options.Starts = None,
-    goal: options.Goals = None,
+    *,
+    placement: options.Placement,
     planner: Annotated[
         str, Option(help="greedy, causal-pibt or causal-pibt-repaired.")
     ] = "causal-pibt",
@@ -31,7 +30,7 @@ def command(
     if not promela:
         raise InputError("say which format to write: --promela")
     with showing_progress():
-        model = to_promela(options.instance_from(file, scen, agents, start, goal), planner=planner)
+        model = to_promela(placement.read(file), planner=planner)
     if output is None:
         print(model, end="")
     else:

@@ -10,12 +10,11 @@ from tiplan.cli.counterexample import findings_json, findings_text, save_finding
 from tiplan.cli.output import FAILURE, SUCCESS, finish, showing_progress
 
 
+@options.with_placement
 def command(
     file: options.OptionalInstanceFile = None,
-    scen: options.Scen = None,
-    agents: options.Agents = None,
-    start: options.Starts = None,
-    goal: options.Goals = None,
+    *,
+    placement: options.Placement,
     planner: options.PlannerName = "causal-pibt",
     plan: options.PlanFile = None,
     priority: options.Priority = "once",
@@ -36,11 +35,11 @@ def command(
     from tiplan.checkers.fuzz.fuzz import fuzz
     from tiplan.support.errors import InputError
 
-    if file is None and (scen or start or goal or plan or agents is not None):
-        raise InputError("--scen, --agents, --start, --goal and --plan need an INSTANCE")
+    if file is None and plan:
+        raise InputError("--plan needs an INSTANCE file")
     with showing_progress(), TemporaryDirectory() as scratch:
         set_hypothesis_home_dir(scratch)  # Or it leaves a folder in the user's own.
-        instance = None if file is None else options.instance_from(file, scen, agents, start, goal)
+        instance = placement.read_if_given(file)
         result = fuzz(
             instance,
             planner=planner,

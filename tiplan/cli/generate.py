@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Make a seeded map and a scenario for it, in the MovingAI formats."""
     from tiplan.formats import write_map, write_scenario
-    from tiplan.model.generate import generate
+    from tiplan.tools.generate import generate
 
     instance = generate(kind, agents=agents, width=width, height=height, density=density, seed=seed)
     stem = out or Path(kind)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 import os
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -65,16 +68,48 @@ DaskAddress = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
-def instance_from(
-    file: Path,
-    scen: Path | None,
-    agents: int | None,
-    starts: list[str] | None,
-    goals: list[str] | None,
-) -> Instance:
-    from tiplan.formats import read_instance
+@dataclass(frozen=True)
+class Placement:
+    """The options that say which agents stand where. See `with_placement`."""
 
-    return read_instance(file, scen=scen, agents=agents, starts=starts, goals=goals)
+    scen: Scen = None
+    agents: Agents = None
+    start: Starts = None
+    goal: Goals = None
+
+    def read(self, file: Path, plan: Path | None = None) -> Instance:
+        from tiplan.formats import read_instance
+
+        return read_instance(
+            file, scen=self.scen, agents=self.agents, starts=self.start, goals=self.goal, plan=plan
+        )
+
+    def read_if_given(self, file: Path | None) -> Instance | None:
+        if file is None and self.is_given:
+            raise InputError("--scen, --agents, --start and --goal need an INSTANCE file")
+        return None if file is None else self.read(file)
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.scen or self.start or self.goal or self.agents is not None)
+
+
+def with_placement(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each field of its parameter `placement`."""
+    shared = inspect.signature(Placement, eval_str=True).parameters
+    own = inspect.signature(command, eval_str=True).parameters
+
+    def expanded(**given: Any) -> None:
+        placement = Placement(**{name: given[name] for name in shared})
+        command(placement=placement, **{name: given[name] for name in own if name in given})
+
+    added = [parameter for name, parameter in shared.items() if name not in own]
+    listed = [p for name in own for p in (added if name == "placement" else [own[name]])]
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in listed]
+    expanded.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
+    expanded.__doc__ = command.__doc__
+    return expanded
 
 
 def plan_from(file: Path | None, instance: Instance) -> Plan | None:

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
+from tiplan.support.notes import notes_so_far
 from tiplan.support.progress import on_progress
 
 SUCCESS, FAILURE, BAD_INPUT, UNKNOWN, OUR_FAULT = 0, 1, 2, 3, 70
@@ -19,7 +20,7 @@ _COLOURS = {"holds": "green", "violated": "red", "unknown": "yellow"}
 
 def finish(status: int, *, text: str, data: dict[str, Any], as_json: bool) -> NoReturn:
     """Print the result, for people or as one JSON object, and exit."""
-    typer.echo(json.dumps(data, indent=2) if as_json else text)
+    typer.echo(json.dumps(data | {"notes": notes_so_far()}, indent=2) if as_json else text)
     raise typer.Exit(status)
 
 

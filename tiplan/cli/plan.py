@@ -5,16 +5,16 @@ from typing import Annotated
 
 from typer import Option
 
-from tiplan.cli.options import Agents, Goals, InstanceFile, Json, Scen, Starts, instance_from
+from tiplan.cli import options
+from tiplan.cli.options import InstanceFile, Json
 from tiplan.cli.output import FAILURE, SUCCESS, finish, showing_progress
 
 
+@options.with_placement
 def command(
     file: InstanceFile,
-    scen: Scen = None,
-    agents: Agents = None,
-    starts: Starts = None,
-    goals: Goals = None,
+    *,
+    placement: options.Placement,
     solver: Annotated[
         str, Option("--solver", help="cbs (optimal), ecbs (bounded) or pibt (fast).")
     ] = "ecbs",
@@ -33,7 +33,7 @@ def command(
     from tiplan.formats import write_plan
     from tiplan.planners.offline import plan
 
-    instance = instance_from(file, scen, agents, starts, goals)
+    instance = placement.read(file)
     with showing_progress():
         result = plan(
             instance,

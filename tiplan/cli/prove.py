@@ -12,7 +12,6 @@ from typer import Option
 from tiplan.cli import options
 from tiplan.cli.counterexample import findings_json, findings_text, save_findings
 from tiplan.cli.output import finish, showing_progress, status_of
-from tiplan.support.errors import InputError
 
 if TYPE_CHECKING:
     from tiplan.checkers.smt import Conclusion, Obligation
@@ -20,12 +19,11 @@ if TYPE_CHECKING:
 _SCOPES = {"all-instances": "all instances", "instance": "this instance", "bounded": "bounded"}
 
 
+@options.with_placement
 def command(
     file: options.OptionalInstanceFile = None,
-    scen: options.Scen = None,
-    agents: options.Agents = None,
-    start: options.Starts = None,
-    goal: options.Goals = None,
+    *,
+    placement: options.Placement,
     planner: Annotated[
         str, Option(help="greedy, causal-pibt or causal-pibt-repaired.")
     ] = "causal-pibt",
@@ -42,11 +40,9 @@ def command(
     """Prove properties for all instances with z3, or search one instance to a depth."""
     from tiplan.checkers.smt import prove
 
-    if file is None and (scen or agents is not None or start or goal):
-        raise InputError("--scen, --agents, --start and --goal need an INSTANCE file")
     with showing_progress():
         result = prove(
-            None if file is None else options.instance_from(file, scen, agents, start, goal),
+            placement.read_if_given(file),
             planner=planner,
             properties=properties or None,
             depth=depth,

@@ -27,12 +27,11 @@ _FAILURES = {
 }
 
 
+@options.with_placement
 def command(
     file: options.InstanceFile,
-    scen: options.Scen = None,
-    agents: options.Agents = None,
-    start: options.Starts = None,
-    goal: options.Goals = None,
+    *,
+    placement: options.Placement,
     planner: options.PlannerName = "causal-pibt",
     plan: options.PlanFile = None,
     priority: options.Priority = "counting",
@@ -76,7 +75,7 @@ def command(
     if html is not None and html.suffix.lower() != ".html":
         raise InputError("a page's name must end in .html; for a picture use `tiplan view`", html)
     with showing_progress():
-        instance = options.instance_from(file, scen, agents, start, goal)
+        instance = placement.read(file)
         stalls = [_stall(text, instance, "AGENT:TIME:LENGTH") for text in stall or ()]
         result = simulate(
             instance,

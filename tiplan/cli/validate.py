@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from tiplan.cli.options import Agents, Goals, InstanceFile, Json, Scen, Starts
+from tiplan.cli import options
+from tiplan.cli.options import InstanceFile, Json
 from tiplan.cli.output import FAILURE, SUCCESS, finish
 
 if TYPE_CHECKING:
-    from tiplan.model.validation import Validation
+    from tiplan.tools.validation import Validation
 
 _SHOWN = 20
 
 
+@options.with_placement
 def command(
     file: InstanceFile,
     plan_file: Annotated[Path, Argument(metavar="PLAN", help="The plan, in any format.")],
-    scen: Scen = None,
-    agents: Agents = None,
-    starts: Starts = None,
-    goals: Goals = None,
+    *,
+    placement: options.Placement,
     no_following: Annotated[
         bool, Option("--no-following", help="Count following moves as conflicts.")
     ] = False,
@@ -36,12 +36,10 @@ def command(
 
     If INSTANCE is a bare map or graph, starts and goals are where the plan begins and ends.
     """
-    from tiplan.formats import read_instance, read_plan
-    from tiplan.model.validation import validate
+    from tiplan.formats import read_plan
+    from tiplan.tools.validation import validate
 
-    instance = read_instance(
-        file, scen=scen, agents=agents, starts=starts, goals=goals, plan=plan_file
-    )
+    instance = placement.read(file, plan_file)
     plan = read_plan(plan_file, instance)
     result = validate(instance, plan, no_following=no_following, unfinished=unfinished)
     lines = _describe(result, instance.agent_count)
@@ -60,7 +58,7 @@ def command(
 
 
 def _describe(result: Validation, agents: int) -> list[str]:
-    from tiplan.model.validation import MOST_CONFLICTS
+    from tiplan.tools.validation import MOST_CONFLICTS
 
     if result.valid:
         return [f"valid: agents {agents}, sum of costs {result.soc}, makespan {result.makespan}"]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tiplan.model.trace import Trace
 
 
+@options.with_placement
 def command(
     file: Annotated[
         Path,
@@ -31,10 +32,8 @@ def command(
         int | None, Option(help="The activation or timestep to show; -1 is the last.")
     ] = None,
     heat: Annotated[bool, Option("--heat", help="Show where the agents of a plan wait.")] = False,
-    scen: options.Scen = None,
-    agents: options.Agents = None,
-    start: options.Starts = None,
-    goal: options.Goals = None,
+    *,
+    placement: options.Placement,
     planner: Annotated[
         str | None, Option(help="FILE.py:NAME, for a trace of your own planner.")
     ] = None,
@@ -44,14 +43,14 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Turn a counterexample, a recorded run or a plan into a page or a picture."""
-    from tiplan.formats import read_instance, read_plan
+    from tiplan.formats import read_plan
     from tiplan.viewer import view
 
-    out = _destination(out, [given for given in (plan_file, file, scen) if given])
+    out = _destination(out, [given for given in (plan_file, file, placement.scen) if given])
     with showing_progress():
         if plan_file is None:
             trace = _replayed(file, planner, prop)
-            if scen or start or goal or agents is not None:
+            if placement.is_given:
                 raise InputError(
                     "a trace has its agents; drop --scen, --agents, --start and --goal"
                 )
@@ -61,9 +60,7 @@ def command(
                 raise InputError("--planner and --property are for a trace; leave them out")
             if file.is_file() and _is_trace(file):
                 raise InputError("this is a trace, which needs no plan; for a name use -o", file)
-            instance = read_instance(
-                file, scen=scen, agents=agents, starts=start, goals=goal, plan=plan_file
-            )
+            instance = placement.read(file, plan_file)
             view(read_plan(plan_file, instance), out, instance=instance, step=step, heat=heat)
     data = {"file": str(out), "subject": "trace" if plan_file is None else "plan"}
     finish(SUCCESS, text=f"wrote {out}", data=data, as_json=as_json)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.formats import read_text
-from tiplan.model.agent import FAULTS
-from tiplan.model.graph import Graph
+from tiplan.formats.instance_json import checked, instance_from, instance_json, numbers
+from tiplan.formats.text import read_text
+from tiplan.language.agent import FAULTS
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import MODE_NAMES, NOWHERE, Configuration, Step, Trace
@@ -28,7 +28,7 @@ def write_trace(path: PathArg, trace: Trace) -> Path:
         "format": "ITF",
         "description": f"A run of {trace.planner} that violates {trace.violates}",
         "tiplan_format": FORMAT_VERSION,
-        "instance": _instance_json(trace.instance),
+        "instance": instance_json(trace.instance),
         "planner": trace.planner,
         "options": {
             "priority": trace.priority,
@@ -69,17 +69,6 @@ def read_trace(path: PathArg) -> Trace:
         raise InputError(f"the trace is damaged: {what}; make it again", path) from error
 
 
-def _instance_json(instance: Instance) -> dict[str, Any]:
-    graph = instance.graph
-    if graph.grid is not None:
-        shape: dict[str, Any] = {
-            "grid": ["".join(row) for row in np.where(graph.grid < 0, "@", ".")]
-        }
-    else:
-        shape = {"nodes": graph.names, "edges": graph.edges.tolist()}
-    return shape | {"agents": instance.names, "starts": instance.starts, "goals": instance.goals}
-
-
 def _state_json(trace: Trace, index: int) -> dict[str, Any]:
     state: dict[str, Any] = {"#meta": {"index": index}}
     for field, kind in trace.kinds.items():
@@ -99,7 +88,7 @@ def _value_json(instance: Instance, kind: str, value: Any) -> Any:
 
 
 def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
-    instance = _instance_from(meta["instance"])
+    instance = instance_from(meta["instance"])
     # The order comes from the list, since tools that rewrite JSON may sort an object's keys.
     kinds = {field: meta["kinds"][field] for field in document["vars"]}
     plan, loop = meta["options"]["plan"], document.get("loop")
@@ -108,33 +97,22 @@ def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
     nodes = {instance.graph.name(node): node for node in range(len(instance.graph))}
     return Trace(
         instance=instance,
-        planner=_checked(meta["planner"], str),
-        priority=_checked(meta["options"]["priority"], str),
+        planner=checked(meta["planner"], str),
+        priority=checked(meta["options"]["priority"], str),
         plan=None if plan is None else _plan_from(plan, instance),
-        violates=_checked(meta["property"], str),
-        culprits=_numbers(meta["culprits"]),
+        violates=checked(meta["property"], str),
+        culprits=numbers(meta["culprits"]),
         kinds=kinds,
         steps=tuple(
-            Step(_checked(s["agent"], int), _numbers(s["choices"])) for s in meta["schedule"]
+            Step(checked(s["agent"], int), numbers(s["choices"])) for s in meta["schedule"]
         ),
         states=tuple(_state_from(state, kinds, instance, nodes) for state in document["states"]),
-        loop=None if loop is None else _checked(loop, int),
+        loop=None if loop is None else checked(loop, int),
     )
 
 
-def _instance_from(data: dict[str, Any]) -> Instance:
-    if "grid" in data:
-        graph = Graph.from_grid([[cell == "." for cell in row] for row in data["grid"]])
-    else:
-        names, edges = data["nodes"], [_numbers(edge) for edge in data["edges"]]
-        if any(len(edge) != 2 or min(edge) < 0 or max(edge) >= len(names) for edge in edges):
-            raise InputError("an edge does not join two of its nodes")
-        graph = Graph.from_edges([(names[a], names[b]) for a, b in edges], nodes=names)
-    return Instance(graph, _numbers(data["starts"]), _numbers(data["goals"]), tuple(data["agents"]))
-
-
 def _plan_from(rows: Any, instance: Instance) -> Plan:
-    positions = np.array([_numbers(row) for row in rows], np.int32)
+    positions = np.array([numbers(row) for row in rows], np.int32)
     on_graph = ((positions >= 0) & (positions < len(instance.graph))).all()
     if positions.shape[1:] != (instance.agent_count,) or not on_graph:
         raise InputError("its plan is not for its instance")
@@ -154,7 +132,7 @@ def _state_from(
             names = MODE_NAMES if kind == "mode" else instance.names
             require_choice(kind, written, names)
             return names.index(written)
-        return int(_checked(written["#bigint"], str))
+        return int(checked(written["#bigint"], str))
 
     maps = {field: dict(data[field]["#map"]) for field in kinds}
     state = tuple(
@@ -164,13 +142,3 @@ def _state_from(
     if any(agent["tail"] == NOWHERE or not 0 <= agent["fault"] < len(FAULTS) for agent in state):
         raise InputError("an agent has no tail, or an unknown fault")
     return state
-
-
-def _numbers(values: Any) -> tuple[int, ...]:
-    return tuple(_checked(value, int) for value in values)
-
-
-def _checked(value: Any, kind: type) -> Any:
-    if type(value) is not kind:
-        raise TypeError(f"{value!r:.40} is not {'text' if kind is str else 'a whole number'}")
-    return value

@@ -9,9 +9,9 @@ from typing import TypeVar
 from tiplan.formats.movingai import read_map, read_scenario
 from tiplan.formats.roster import Entry, Roster
 from tiplan.formats.text import INTEGER, Source, quoted
-from tiplan.model.generate import scatter
 from tiplan.model.instance import Defaults, Instance
 from tiplan.support.errors import InputError
+from tiplan.tools.generate import scatter
 
 Meaning = TypeVar("Meaning")
 

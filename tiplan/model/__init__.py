@@ -1,1 +1,1 @@
-"""The time-independent model: graphs, instances, agents, plans and traces."""
+"""The paper's objects: graphs, instances, plans and traces."""

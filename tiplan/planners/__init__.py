@@ -1,9 +1,9 @@
 """The rules that agents follow, and how to find one by name."""
 
+from tiplan.language.planner import Planner
+from tiplan.machine.system import System
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.planner import Planner
-from tiplan.model.system import System
 from tiplan.planners.causal_pibt import CausalPIBT
 from tiplan.planners.fsp import FSP
 from tiplan.planners.greedy import Greedy
@@ -50,7 +50,7 @@ def make_system(
     """A policy executes the plan; other planners take it as hints."""
     rule = resolve_planner(planner)
     if plan is not None:
-        from tiplan.model.validation import require_valid
+        from tiplan.tools.validation import require_valid
 
         require_valid(instance, plan, no_following=rule._needs_plan)
         rule = rule if rule._needs_plan else with_hints(rule)  # type: ignore[arg-type]

@@ -2,8 +2,8 @@
 
 from typing import Self
 
-from tiplan.model.fields import AgentLink, NearbyNodes, Nodes, Priority
-from tiplan.model.planner import Planner
+from tiplan.language.fields import AgentLink, NearbyNodes, Nodes, Priority
+from tiplan.language.planner import Planner
 from tiplan.model.trace import NOWHERE, REQUESTING
 
 

@@ -1,6 +1,6 @@
 """Greedy: step towards the goal, and wait for ever if the way is blocked."""
 
-from tiplan.model.planner import Planner
+from tiplan.language.planner import Planner
 
 
 class Greedy(Planner):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tiplan.model.fields import Integer
+from tiplan.language.fields import Integer
+from tiplan.language.planner import Planner
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.planner import Planner
 from tiplan.model.trace import NOWHERE
 
 

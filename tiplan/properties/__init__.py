@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from tiplan.language.planner import Planner
 from tiplan.model.instance import Instance
-from tiplan.model.planner import Planner
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import DEFAULT, OPTIONAL
 from tiplan.support.errors import InputError, require_choice

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from tiplan.model.agent import Agent
+from tiplan.language.agent import Agent
+from tiplan.memory.world import FAULT
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
-from tiplan.model.world import FAULT
 from tiplan.properties.kinds import Property
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from tiplan.formats import read_instance, read_plan, write_plan
 from tiplan.formats.experiments import Design
+from tiplan.language.planner import Planner
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.planner import Planner
 from tiplan.planners import make_system, offline, resolve_planner
 from tiplan.simulator.settings import Stall, settings_for
 from tiplan.support.errors import InputError, require_at_least

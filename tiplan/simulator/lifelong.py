@@ -3,9 +3,9 @@
 import numpy as np
 
 from tiplan.jit import kernel
-from tiplan.model.distances import new_distances
+from tiplan.machine.system import System
+from tiplan.memory.distances import new_distances
 from tiplan.model.graph import Ints
-from tiplan.model.system import System
 from tiplan.simulator.tally import Tally
 from tiplan.support.errors import InputError
 

@@ -7,17 +7,17 @@ from typing import Literal
 
 import numpy as np
 
-from tiplan.model.agent import FAULTS
-from tiplan.model.narration import request_cycles
-from tiplan.model.recording import Recording
-from tiplan.model.system import System
-from tiplan.model.world import FAULT, HEAD, MODE, TAIL
+from tiplan.language.agent import FAULTS
+from tiplan.machine.system import System
+from tiplan.memory.world import FAULT, HEAD, MODE, TAIL
 from tiplan.simulator import schedulers
 from tiplan.simulator.lifelong import make_lifelong
 from tiplan.simulator.schedulers import BROKEN, FROZEN, RUNNING, SOLVED, Scheduler, advance
 from tiplan.simulator.settings import Settings
 from tiplan.simulator.tally import NEVER, Tally
 from tiplan.support.errors import PlannerError
+from tiplan.tools.narration import request_cycles
+from tiplan.tools.recording import Recording
 
 Outcome = Literal["solved", "deadlock", "out-of-budget", "out-of-time"]
 

@@ -1,8 +1,8 @@
 """Who is activated when: the paper's MAPF-DP timesteps, or any agent at any time."""
 
 from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, call, kernel
+from tiplan.memory.world import HEAD, MODE, NOBODY, World
 from tiplan.model.trace import EXTENDED, REQUESTING
-from tiplan.model.world import HEAD, MODE, NOBODY, World
 from tiplan.simulator.tally import Tally
 
 SCHEDULERS = ("mapf-dp", "async")

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from tiplan.jit import work_clock
-from tiplan.model.distances import DEFAULT_BUDGET
+from tiplan.machine.system import System
+from tiplan.memory.distances import DEFAULT_BUDGET
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.system import System
 from tiplan.planners import PlannerArg, make_system
 from tiplan.simulator.run import Run, Runner
 from tiplan.simulator.settings import Settings, Stall, settings_for

@@ -1,8 +1,8 @@
 """What a run keeps track of as agents change mode: costs, arrivals, new goals and moves."""
 
 from tiplan.jit import I32, I64, U8, Const, Struct
+from tiplan.memory.world import MODE, TAIL, World
 from tiplan.model.trace import CONTRACTED
-from tiplan.model.world import MODE, TAIL, World
 
 NEVER = -1
 

@@ -1,12 +1,13 @@
 """How a result shows itself in Jupyter."""
 
-from importlib import import_module
+from collections.abc import Callable
+
+renderers: list[Callable[[object], str | None]] = []
+"""The viewer is built on what it displays, so the package plugs it in here from above."""
 
 
 class Displayed:
     """A base for traces, recordings, and results that have `properties` or `runs`."""
 
     def _repr_html_(self) -> str | None:
-        # The viewer is built on these classes, so it is looked up only when a notebook asks.
-        html: str | None = import_module("tiplan.viewer.notebook").html_of(self)
-        return html
+        return next((render(self) for render in renderers), None)

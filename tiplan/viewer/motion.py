@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.recording import Recording
-from tiplan.model.validation import validate
 from tiplan.support.limits import MAX_PLAN_POSITIONS, require_within
+from tiplan.tools.recording import Recording
+from tiplan.tools.validation import validate
 from tiplan.viewer.colours import HEAT
 
 

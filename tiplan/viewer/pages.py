@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.model.narration import diagnosis, show
+from tiplan.tools.narration import diagnosis, show
 from tiplan.viewer import colours, marks
 from tiplan.viewer.film import Key
 from tiplan.viewer.motion_film import MOST_AGENTS_WITH_GOALS, STYLES, MotionFilm

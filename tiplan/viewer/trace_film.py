@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tiplan.model.narration import diagnosis, request_cycles, show, what_changed
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Trace
+from tiplan.tools.narration import diagnosis, request_cycles, show, what_changed
 from tiplan.viewer import colours, marks
 from tiplan.viewer.colours import EDGE, FLOOR, INK, MUTED
 from tiplan.viewer.film import Key

@@ -8,10 +8,10 @@ import numpy as np
 
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.recording import Recording
 from tiplan.model.trace import Trace
 from tiplan.support.errors import InputError
 from tiplan.support.files import PathArg, write_atomically
+from tiplan.tools.recording import Recording
 from tiplan.viewer.motion import Motion
 from tiplan.viewer.motion_film import MotionFilm
 from tiplan.viewer.pages import motion_page, trace_page

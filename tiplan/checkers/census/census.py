@@ -15,10 +15,10 @@ from tiplan.checkers.explicit.refute import refute, violation_depth
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.verdicts import Finding
 from tiplan.jit import own_code_digest, work_clock
+from tiplan.language.planner import Planner
+from tiplan.machine.system import PRIORITIES, System
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.model.planner import Planner
-from tiplan.model.system import PRIORITIES, System
 from tiplan.planners import PlannerArg, is_built_in, resolve_planner
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property

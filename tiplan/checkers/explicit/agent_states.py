@@ -18,7 +18,7 @@ from tiplan.jit import (
     shift_right,
     wrap,
 )
-from tiplan.model.world import World
+from tiplan.memory.world import World
 
 FULL = -1
 MIX = 0x9E3779B97F4A7C15 - 2**64

@@ -6,7 +6,7 @@ A batch only reads the store, so each thread expands one of its own.
 from tiplan.checkers.explicit.agent_states import FULL, AgentStates
 from tiplan.checkers.explicit.store import Store
 from tiplan.jit import I64, U8, Const, Struct, Unchecked, call, kernel, lowest_bit, wrap
-from tiplan.model.world import ARRIVALS, FAULT, World
+from tiplan.memory.world import ARRIVALS, FAULT, World
 
 DONE, BATCH_FULL, AGENT_STATES_FULL = range(3)
 

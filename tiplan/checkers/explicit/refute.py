@@ -9,7 +9,7 @@ from tiplan.checkers.explicit.lassos import Lassos, Route
 from tiplan.checkers.explicit.paths import Edge
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.replay import NotACounterexample
-from tiplan.model.execution import Execution
+from tiplan.machine.execution import Execution
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Predicate, Property
 from tiplan.support.progress import report

@@ -16,8 +16,8 @@ from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
 from tiplan.jit import unshared
-from tiplan.model.execution import Execution
-from tiplan.model.system import System
+from tiplan.machine.execution import Execution
+from tiplan.machine.system import System
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.support.errors import InputError

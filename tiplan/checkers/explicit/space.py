@@ -9,7 +9,7 @@ from tiplan.checkers.explicit.commit import Ledger
 from tiplan.checkers.explicit.limits import MOST_STATES, Limits
 from tiplan.checkers.explicit.state_graph import BLOCK_BITS, StateGraph
 from tiplan.checkers.explicit.store import Store, enter_states
-from tiplan.model.world import World
+from tiplan.memory.world import World
 
 _FIRST_CAPACITY = 40_000
 _FIRST_AGENT_BITS = 10

@@ -12,9 +12,9 @@ from tiplan.checkers.fuzz.strategies import instances, schedules
 from tiplan.checkers.fuzz.trial import Trial, Violation, shortened, with_fewer_agents
 from tiplan.checkers.verdicts import Finding
 from tiplan.jit import work_clock
+from tiplan.machine.system import System
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.system import System
 from tiplan.model.trace import Step
 from tiplan.planners import PlannerArg, make_system, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties

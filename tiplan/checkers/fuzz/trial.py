@@ -15,9 +15,9 @@ from tiplan.checkers.replay import (
     counterexample,
     guilty_agents,
 )
-from tiplan.model.execution import Execution
+from tiplan.machine.execution import Execution
+from tiplan.machine.system import System
 from tiplan.model.instance import Instance
-from tiplan.model.system import System
 from tiplan.model.trace import Step, Trace
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL

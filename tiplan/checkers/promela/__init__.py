@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
 
-from tiplan.model.distances import distances_from
+from tiplan.memory.distances import distances_from
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError, require_choice
 

@@ -11,7 +11,7 @@ from tiplan.checkers.smt.unrolling import Condition, Unrolling
 from tiplan.checkers.smt.violations import LIVENESS, Run, as_condition, is_free_of_deadlock
 from tiplan.checkers.smt.witness import trace_of
 from tiplan.checkers.verdicts import Finding
-from tiplan.model.planner import Planner
+from tiplan.language.planner import Planner
 from tiplan.properties.kinds import Property
 from tiplan.support.progress import report
 

@@ -15,8 +15,8 @@ from tiplan.checkers.smt.solver import Oracle, Stopped
 from tiplan.checkers.smt.unrolling import Unrolling
 from tiplan.checkers.smt.violations import LIVENESS
 from tiplan.checkers.verdicts import Finding
+from tiplan.language.planner import Planner
 from tiplan.model.instance import Instance
-from tiplan.model.planner import Planner
 from tiplan.planners import PlannerArg, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.support.errors import InputError, require_at_least

@@ -10,7 +10,7 @@ from tiplan.checkers.smt.invariants import TREES, Formula
 from tiplan.checkers.smt.rules import RULES
 from tiplan.checkers.smt.state import unknown_state
 from tiplan.checkers.smt.universe import AGENT, AllInstances
-from tiplan.model.planner import Planner
+from tiplan.language.planner import Planner
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import InputError, PlannerError

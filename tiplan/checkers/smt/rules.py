@@ -5,7 +5,7 @@ import z3
 from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.state import GHOST, State
 from tiplan.checkers.smt.universe import AGENT, Term
-from tiplan.model.planner import Planner
+from tiplan.language.planner import Planner
 from tiplan.planners import causal_pibt, greedy, repaired
 
 

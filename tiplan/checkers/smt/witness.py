@@ -13,11 +13,11 @@ from tiplan.checkers.smt.state import FIELDS, State
 from tiplan.checkers.smt.universe import AGENT, Term
 from tiplan.checkers.smt.unrolling import Unrolling
 from tiplan.checkers.smt.violations import Run
-from tiplan.model.execution import Execution
-from tiplan.model.planner import Planner
-from tiplan.model.system import System
+from tiplan.language.planner import Planner
+from tiplan.machine.execution import Execution
+from tiplan.machine.system import System
+from tiplan.memory.world import FAULT
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING, Step, Trace
-from tiplan.model.world import FAULT
 from tiplan.properties.kinds import Property
 
 _READERS: dict[str, Callable[..., int]] = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiplan.jit import I32, I64, Struct, kernel
-from tiplan.model.distances import DEFAULT_BUDGET, Distances, new_distances
+from tiplan.memory.distances import DEFAULT_BUDGET, Distances, new_distances
 from tiplan.model.instance import Instance
 from tiplan.planners.offline.effort import Clock
 from tiplan.support.errors import InputError

@@ -6,9 +6,9 @@ from types import FunctionType
 from typing import Any
 
 from tiplan.jit import Kernel, own_code_digest
-from tiplan.model.planner import Planner
+from tiplan.language.planner import Planner
+from tiplan.memory.world import World
 from tiplan.model.trace import CONTRACTED, REQUESTING
-from tiplan.model.world import World
 
 Entry = Kernel[[World, int]]
 Maker = Callable[..., Callable[[World, int], int]]

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.model.entries import AGENTS_A_QUESTION, Entry
-from tiplan.model.planner import Planner
-from tiplan.model.system import System, rebuild_indexes
-from tiplan.model.ties import MAX_TIES
+from tiplan.language.planner import Planner
+from tiplan.machine.entries import AGENTS_A_QUESTION, Entry
+from tiplan.machine.system import System, rebuild_indexes
+from tiplan.memory.ties import MAX_TIES
+from tiplan.memory.world import ARRIVALS, FAULT, HEAD, MODE, TAIL
 from tiplan.model.trace import AgentState, Configuration, Step
-from tiplan.model.world import ARRIVALS, FAULT, HEAD, MODE, TAIL
 
 _COLUMNS = {"tail": TAIL, "head": HEAD, "mode": MODE, "arrivals": ARRIVALS, "fault": FAULT}
 

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from tiplan.model.agent import Agent
-from tiplan.model.fields import Field, lay_out
+from tiplan.language.agent import Agent
+from tiplan.language.fields import Field, lay_out
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan

@@ -5,8 +5,8 @@ A row holds the model's columns, then the one-word fields, the nearby sets and t
 
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from tiplan.model.sets import NearbySet, NodeSet
-from tiplan.model.world import MODEL_COLUMNS
+from tiplan.language.sets import NearbySet, NodeSet
+from tiplan.memory.world import MODEL_COLUMNS
 from tiplan.support.errors import InputError
 
 A = TypeVar("A")

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Self
 
 from tiplan.jit import View, like
-from tiplan.model.ties import Contest
+from tiplan.memory.ties import Contest
+from tiplan.memory.world import ARRIVALS, FAULT, HEAD, MODE, MODEL_COLUMNS, NOBODY, TAIL, World
 from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE, REQUESTING
-from tiplan.model.world import ARRIVALS, FAULT, HEAD, MODE, MODEL_COLUMNS, NOBODY, TAIL, World
 
 OFF_GOAL = 2**30
 """Under `counting`, being off its goal outweighs any number of arrivals."""

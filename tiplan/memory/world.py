@@ -1,8 +1,8 @@
 """A configuration as compiled code holds it: a row of words for each agent, and indexes."""
 
 from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, wrap
-from tiplan.model.distances import Distances
-from tiplan.model.ties import Ties
+from tiplan.memory.distances import Distances
+from tiplan.memory.ties import Ties
 from tiplan.model.trace import EXTENDED, REQUESTING
 
 # The model's own columns. A planner's fields follow them.

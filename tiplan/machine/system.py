@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from tiplan.jit import CompileError, own_code_digest, unshared
-from tiplan.model import entries
-from tiplan.model.distances import Distances, acquire_table, new_distances
-from tiplan.model.entries import Entry, Maker
+from tiplan.language.planner import Planner
+from tiplan.machine import entries
+from tiplan.machine.entries import Entry, Maker
+from tiplan.memory.distances import Distances, acquire_table, new_distances
+from tiplan.memory.ties import MAX_TIES, Ties
+from tiplan.memory.world import ARRIVALS, HEAD, NOBODY, TAIL, World
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.planner import Planner
-from tiplan.model.ties import MAX_TIES, Ties
 from tiplan.model.trace import NOWHERE
-from tiplan.model.world import ARRIVALS, HEAD, NOBODY, TAIL, World
 from tiplan.support.errors import PlannerError, require_choice
 
 PRIORITIES = ("once", "counting")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tiplan.model.agent import FAULTS, OFF_GOAL
+from tiplan.language.agent import FAULTS, OFF_GOAL
 from tiplan.model.trace import (
     CONTRACTED,
     EXTENDED,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tiplan.jit import View, lowest_bit
-from tiplan.model.world import TAIL, World
+from tiplan.memory.world import TAIL, World
 
 _BITS = 2**32 - 1
 

@@ -1,0 +1,1 @@
+"""What rules are written with: agents, planners, fields, sets and contests."""

@@ -1,0 +1,1 @@
+"""A planner on an instance, ready to run: what every engine drives."""

@@ -1,0 +1,1 @@
+"""How a configuration lies in memory, for Python and compiled code alike."""

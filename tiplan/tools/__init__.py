@@ -1,0 +1,1 @@
+"""Making, checking, recording and describing the model's objects."""
