@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import and_, or_
 
+from tiplan.language.planner import name_of
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.model.trace import Configuration, Step, Trace
@@ -35,7 +36,7 @@ def confirming(system: System, prop: Property) -> Iterator[None]:
         if is_built_in(system.planner) and prop in PROPERTIES.values():
             raise
         raise PlannerError(
-            f"{system.planner._name} or {prop.name} acts differently compiled and as plain Python "
+            f"{name_of(system.planner)} or {prop.name} acts differently compiled and as plain Python "
             f"({flaw}); look for a number that does not fit in 64 bits"
         ) from flaw
 
@@ -62,7 +63,7 @@ def replay(
     execution = Execution(system)
     try:
         if trace.kinds != execution.kinds:
-            raise NotACounterexample(f"its fields are not those of {system.planner._name}")
+            raise NotACounterexample(f"its fields are not those of {name_of(system.planner)}")
         steps, states, failing = _run(execution, prop, trace.steps)
         _require_same_run(trace, steps, states)
         if _culprits(prop, steps, states, failing, trace.loop) != trace.culprits:
@@ -83,7 +84,7 @@ def counterexample(
     taken, states, failing = _run(execution, prop, steps)
     return Trace(
         instance=system.instance,
-        planner=system.planner._name,
+        planner=name_of(system.planner),
         priority=system.priority,
         plan=system.plan,
         violates=prop.name,

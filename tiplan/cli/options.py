@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from tiplan.language.planner import needs_plan
 from tiplan.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -122,6 +123,6 @@ def plan_for(planner: str, file: Path | None, instance: Instance) -> Plan | None
     """A policy cannot do without a plan, so it falls back on the one that the instance names."""
     from tiplan.planners import resolve_planner
 
-    if file is None and resolve_planner(planner)._needs_plan:
+    if file is None and needs_plan(resolve_planner(planner)):
         file = instance.defaults.plan
     return plan_from(file, instance)

@@ -203,3 +203,8 @@ class Agent(View[World]):
         world.moved_count += 1
         self._set(MODE, after)
         return True
+
+
+def fault_of(agent: Agent) -> int:
+    """An index into FAULTS."""
+    return agent._get(FAULT)

@@ -102,5 +102,20 @@ class Planner(Agent):
         return number
 
 
+# What engines ask about a planner. They are functions, to leave these names to its author.
+
+
+def name_of(planner: type[Planner]) -> str:
+    return planner._name
+
+
+def fields_of(planner: type[Planner]) -> dict[str, Field]:
+    return planner._fields
+
+
+def needs_plan(planner: type[Planner]) -> bool:
+    return planner._needs_plan
+
+
 def _declared(cls: type) -> dict[str, Field]:
     return {name: field for name, field in vars(cls).items() if isinstance(field, Field)}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, fields_of
 from tiplan.machine.entries import AGENTS_A_QUESTION, Entry
 from tiplan.machine.system import System, rebuild_indexes
 from tiplan.memory.ties import MAX_TIES
@@ -30,7 +30,7 @@ class Execution:
     def kinds(self) -> dict[str, str]:
         """What each field of a state holds."""
         model = {"tail": "node", "head": "node", "mode": "mode", "arrivals": "integer"}
-        declared = {name: field.kind for name, field in self.system.planner._fields.items()}
+        declared = {name: field.kind for name, field in fields_of(self.system.planner).items()}
         return model | {"fault": "integer", "own_priority": "priority"} | declared
 
     def state(self) -> Configuration:
@@ -41,7 +41,7 @@ class Execution:
         for agent, values in zip(self.agents, state, strict=True):
             for name, column in _COLUMNS.items():
                 self.rows[agent.index, column] = values.get(name, 0)
-            for name, field in agent._fields.items():
+            for name, field in fields_of(type(agent)).items():
                 if field.kind == "nodes":
                     for node in values[name]:
                         getattr(agent, name).add(node)
@@ -106,7 +106,7 @@ class Execution:
     def _state_of(self, agent: Planner) -> AgentState:
         state: AgentState = {name: agent._get(column) for name, column in _COLUMNS.items()}
         state["own_priority"] = agent.own_priority
-        for name, field in agent._fields.items():
+        for name, field in fields_of(type(agent)).items():
             value = getattr(agent, name)
             if field.kind == "nodes":
                 value = frozenset(value)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tiplan.jit import CompileError, own_code_digest, unshared
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, name_of
 from tiplan.machine import entries
 from tiplan.machine.entries import Entry, Maker
 from tiplan.memory.distances import Distances, acquire_table, new_distances
@@ -50,10 +50,10 @@ class System:
         return world
 
     def activation(self, *, compiled: bool = True) -> Entry:
-        return self._entry(compiled, f"the planner {self.planner._name}", entries.activation)
+        return self._entry(compiled, f"the planner {name_of(self.planner)}", entries.activation)
 
     def pending(self) -> Entry:
-        return self._entry(True, f"the planner {self.planner._name}", entries.pending)
+        return self._entry(True, f"the planner {name_of(self.planner)}", entries.pending)
 
     def question(self, predicate: Any, *, compiled: bool = True) -> Entry:
         subject = f"the property {predicate.__name__}"
@@ -83,7 +83,7 @@ class System:
                 raise
             world.in_user_code = False
             what = str(error) or type(error).__name__
-            cause = f"{self.planner._name}, or a property of it, failed: {what}"
+            cause = f"{name_of(self.planner)}, or a property of it, failed: {what}"
             places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
             places.append(getattr(error, "place", places[0]))
             ours = [place for place in places[1:] if _is_users(place[0])]

@@ -1,6 +1,6 @@
 """The rules that agents follow, and how to find one by name."""
 
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, name_of, needs_plan
 from tiplan.machine.system import System
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -24,7 +24,7 @@ __all__ = [
     "resolve_planner",
 ]
 
-PLANNERS = {rule._name: rule for rule in (Greedy, CausalPIBT, CausalPIBTRepaired, FSP, MCP)}
+PLANNERS = {name_of(rule): rule for rule in (Greedy, CausalPIBT, CausalPIBTRepaired, FSP, MCP)}
 
 PlannerArg = str | type[Planner]
 """A built-in name, "FILE.py:NAME", or the class itself."""
@@ -52,15 +52,15 @@ def make_system(
     if plan is not None:
         from tiplan.tools.validation import require_valid
 
-        require_valid(instance, plan, no_following=rule._needs_plan)
-        rule = rule if rule._needs_plan else with_hints(rule)  # type: ignore[arg-type]
-    elif rule._needs_plan:
+        require_valid(instance, plan, no_following=needs_plan(rule))
+        rule = rule if needs_plan(rule) else with_hints(rule)  # type: ignore[arg-type]
+    elif needs_plan(rule):
         raise InputError(
-            f"{rule._name} executes a plan; make one with `tiplan plan --no-following` "
+            f"{name_of(rule)} executes a plan; make one with `tiplan plan --no-following` "
             "and pass it with --plan"
         )
     return System(instance, rule, priority, plan, distance_budget)
 
 
 def is_built_in(planner: type[Planner]) -> bool:
-    return planner.__module__.startswith("tiplan.") and planner._name in PLANNERS
+    return planner.__module__.startswith("tiplan.") and name_of(planner) in PLANNERS

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from tiplan.language.fields import Integer
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, name_of
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -81,5 +81,5 @@ class Hinted(Planner):
 @cache
 def with_hints(planner: type[Planner]) -> type[Planner]:
     if hasattr(planner, "route_step"):
-        raise InputError(f"{planner._name}.route_step: hints use that name; choose another")
-    return type(planner.__name__, (Hinted, planner), {"_name": planner._name})
+        raise InputError(f"{name_of(planner)}.route_step: hints use that name; choose another")
+    return type(planner.__name__, (Hinted, planner), {"_name": name_of(planner)})

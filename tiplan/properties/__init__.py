@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, fields_of, name_of
 from tiplan.model.instance import Instance
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import DEFAULT, OPTIONAL
@@ -19,7 +19,7 @@ def resolve_properties(
     wanted: Iterable[PropertyArg] | None, planner: type[Planner], instance: Instance | None = None
 ) -> tuple[Property, ...]:
     """With None, the default ones that make sense for this planner's fields."""
-    fields = {(name, field.kind) for name, field in planner._fields.items()}
+    fields = {(name, field.kind) for name, field in fields_of(planner).items()}
     if wanted is None:
         return tuple(prop for prop in DEFAULT if set(prop.needs) <= fields)
     listed = [wanted] if isinstance(wanted, str | Property) else wanted
@@ -29,7 +29,7 @@ def resolve_properties(
     for prop in found:
         if missing := [name for name, kind in prop.needs if (name, kind) not in fields]:
             raise InputError(
-                f"{prop.name} needs Causal-PIBT's {missing[0]}, which {planner._name} does not have"
+                f"{prop.name} needs Causal-PIBT's {missing[0]}, which {name_of(planner)} does not have"
             )
         if PROPERTIES.get(prop.name, prop) != prop or [p.name for p in found].count(prop.name) > 1:
             raise InputError(f"two properties are named {prop.name}; rename yours")

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from tiplan.language.agent import Agent
-from tiplan.memory.world import FAULT
+from tiplan.language.agent import Agent, fault_of
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.properties.kinds import Property
 
@@ -16,7 +15,7 @@ def holds_its_nodes_alone(agent: Agent) -> bool:
 
 
 def moved_legally(agent: Agent) -> bool:
-    return agent._get(FAULT) == 0
+    return fault_of(agent) == 0
 
 
 def hangs_from_a_root(agent: Any) -> bool:
@@ -27,7 +26,7 @@ def hangs_from_a_root(agent: Any) -> bool:
         return False
     if not agent.adjacent(agent.tail, parent.tail):
         return False
-    for _ in range(agent._owner.agent_count):
+    for _ in agent.all_agents():
         if parent.parent == parent:
             return True
         parent = parent.parent
@@ -40,7 +39,7 @@ def has_its_trees_priority(agent: Any) -> bool:
 
 def is_on_no_cycle_of_requests(agent: Agent) -> bool:
     other = agent
-    for _ in range(agent._owner.agent_count):
+    for _ in agent.all_agents():
         if other.mode != REQUESTING or not other.occupied(other.head):
             return True
         other = other.occupant(other.head)

@@ -11,7 +11,7 @@ from typing import Any
 
 from tiplan.formats import read_instance, read_plan, write_plan
 from tiplan.formats.experiments import Design
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, needs_plan
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners import make_system, offline, resolve_planner
@@ -51,12 +51,12 @@ def cells_of(design: Design, folders: Folders) -> Iterator[Cell]:
             require_at_least(key, values[key], least)
     seeds = range(values["seed"], values["seed"] + values["runs"])
     planned = [
-        name for name, rule in planners.items() if rule._needs_plan or name.endswith(_HINTED)
+        name for name, rule in planners.items() if needs_plan(rule) or name.endswith(_HINTED)
     ]
     for file, agents in product(values["instances"], values["agents"]):
         with _blaming(design, "agents"):
             instance = read_instance(_find(design, file, folders.data), agents=agents)
-        strict = any(rule._needs_plan for rule in planners.values())
+        strict = any(needs_plan(rule) for rule in planners.values())
         plan = _plan(design, instance, folders, no_following=strict) if planned else None
         for (name, rule), delay in product(planners.items(), values["max_delays"]):
             settings = {key: values[key] for key in _PASSED_ON} | {"max_delay": delay}

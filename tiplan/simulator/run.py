@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from tiplan.language.agent import FAULTS
+from tiplan.language.planner import name_of
 from tiplan.machine.system import System
 from tiplan.memory.world import FAULT, HEAD, MODE, TAIL
 from tiplan.simulator import schedulers
@@ -139,7 +140,7 @@ class Runner:
         faults = zip(self.system.instance.names, self._column(FAULT), strict=True)
         name, fault = next(pair for pair in faults if pair[1])
         return PlannerError(
-            f"{self.system.planner._name} breaks the model: {name} {FAULTS[fault]} in timestep "
+            f"{name_of(self.system.planner)} breaks the model: {name} {FAULTS[fault]} in timestep "
             f"{self.tally.time} (seed {self.seed}); `tiplan check` finds a shortest such run"
         )
 
@@ -173,7 +174,7 @@ class Runner:
         events = np.concatenate(self.events)
         return Recording(
             instance=self.system.instance,
-            planner=self.system.planner._name,
+            planner=name_of(self.system.planner),
             scheduler=self.settings.scheduler,
             moves=events[events[:, 0] > 0][:, :3],
             timesteps=self.tally.time,

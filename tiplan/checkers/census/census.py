@@ -15,7 +15,7 @@ from tiplan.checkers.explicit.refute import refute, violation_depth
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.verdicts import Finding
 from tiplan.jit import own_code_digest, work_clock
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, name_of, needs_plan
 from tiplan.machine.system import PRIORITIES, System
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
@@ -73,8 +73,8 @@ def census(
         raise InputError(f"--agents must be from 1 to the number of nodes, {len(graphs[0])}")
     if len(graphs) * math.perm(len(graphs[0]), agents) * len(graphs[0]) > _MOST_TASKS:
         raise InputError("this family has many millions of instances; use fewer nodes or agents")
-    if rule._needs_plan:
-        raise InputError(f"{rule._name} executes one instance's plan, so use `tiplan check`")
+    if needs_plan(rule):
+        raise InputError(f"{name_of(rule)} executes one instance's plan, so use `tiplan check`")
     require_choice("priority", priority, PRIORITIES)
     require_at_least("--max-states", max_states, 1)
     require_at_least("--max-arrivals", max_arrivals, 1)
@@ -109,7 +109,7 @@ class _Job:
 
     def settings(self) -> dict[str, Any]:
         return {
-            "planner": self.planner._name,
+            "planner": name_of(self.planner),
             "priority": self.priority,
             "properties": [prop.name for prop in self.properties],
             "max_states": self.max_states,

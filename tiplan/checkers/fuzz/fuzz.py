@@ -12,6 +12,7 @@ from tiplan.checkers.fuzz.strategies import instances, schedules
 from tiplan.checkers.fuzz.trial import Trial, Violation, shortened, with_fewer_agents
 from tiplan.checkers.verdicts import Finding
 from tiplan.jit import work_clock
+from tiplan.language.planner import needs_plan
 from tiplan.machine.system import System
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -63,7 +64,7 @@ def fuzz(
     if instance is not None:
         fixed = make_system(instance, rule, priority, plan)
         rule, systems = fixed.planner, st.just(0).map(lambda _: fixed)
-    elif plan is not None or rule._needs_plan:
+    elif plan is not None or needs_plan(rule):
         raise InputError("a plan belongs to one instance, so give that instance too")
     else:
         generated = instances(max_nodes=max_nodes, max_agents=max_agents)

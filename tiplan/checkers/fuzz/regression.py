@@ -1,5 +1,6 @@
 """A counterexample as a test that a user can paste."""
 
+from tiplan.language.planner import name_of
 from tiplan.model.trace import Trace
 from tiplan.planners import PLANNERS, PlannerArg
 from tiplan.properties import PROPERTIES
@@ -34,4 +35,4 @@ def source_of_test(trace: Trace, planner: PlannerArg) -> str:
 def _planner_source(planner: PlannerArg) -> str:
     if isinstance(planner, str):
         return repr(planner)
-    return repr(planner._name) if planner in PLANNERS.values() else planner.__name__
+    return repr(name_of(planner)) if planner in PLANNERS.values() else planner.__name__

@@ -10,7 +10,7 @@ from tiplan.checkers.smt.invariants import TREES, Formula
 from tiplan.checkers.smt.rules import RULES
 from tiplan.checkers.smt.state import unknown_state
 from tiplan.checkers.smt.universe import AGENT, AllInstances
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, name_of
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import InputError, PlannerError
@@ -22,7 +22,7 @@ _OPERATORS = "write &, | and ~, since Python's and, or, not and if do not work o
 def rule_of(planner: type[Planner]) -> type[Activation]:
     if planner not in RULES:
         raise InputError(
-            f"{planner._name} has no SMT encoding (only {', '.join(p._name for p in RULES)} do); "
+            f"{name_of(planner)} has no SMT encoding (only {', '.join(name_of(p) for p in RULES)} do); "
             "`tiplan check` works with any planner"
         )
     return RULES[planner]
@@ -69,6 +69,6 @@ def _require_well_formed(invariant: Formula, planner: type[Planner]) -> None:
         with patch.object(z3.BoolRef, "__bool__", side_effect=TypeError(_OPERATORS)):
             term = invariant.holds(state, universe.fresh(AGENT, "agent"))
     except Exception as error:
-        raise PlannerError(f"{invariant.name} failed for {planner._name}: {error}") from error
+        raise PlannerError(f"{invariant.name} failed for {name_of(planner)}: {error}") from error
     if not z3.is_bool(term):
         raise PlannerError(f"{invariant.name} must return a z3 formula, not {term!r}")
