@@ -189,7 +189,7 @@ def test_every_public_map_scenario_and_yaml_instance_loads(data):
     for file, text in maps.items():
         rows = text.split("map\n")[1].split()
         cell = next((row.index("."), y) for y, row in enumerate(rows) if "." in row)
-        assert len(read_instance(file, starts=[cell], goals=[cell]).graph) == text.count(".")
+        assert len(read_instance(file, starts=[cell], goals=[cell]).graph) == sum(map(text.count, ".SE"))
     counts = {file.stem: read_instance(file).agent_count for file in data.glob("yaml/mapf_*")}
     assert counts == {"mapf_circle": 4, "mapf_simple1": 2, "mapf_simple1_roadmap": 2}
     assert scenarios and maps

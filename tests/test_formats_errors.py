@@ -69,8 +69,6 @@ BAD_INSTANCES = [
     (ROADMAP + "- {start: a, goal: e}\n", 4, "no node 'e'; its nodes are a, b, c, d"),
     (ROADMAP + "- {start: a, goal: d}\n", 4, "a0 cannot reach its goal d"),
     (ROADMAP + "- {name: x, start: a, goal: a}\n- {name: x, start: b, goal: b}\n", 5, "rename"),
-    ("roadmap:\n  undirected: false\n  edges:\n  - [a, b]\n", 4, "the edge a -> b is one-way"),
-    (ONE_WAY, None, "the edge a -> b is one-way"),
     (ONE_WAY.replace('source="a"', ""), None, "an edge its source or target"),
     ("\n<graphml>\n<graph></graphml>", 3, "bad XML"),
     ("<html></html>", None, "bad GraphML"),

@@ -153,7 +153,7 @@ def test_distances_and_components_agree_with_networkx(graph, source):
         (lambda g: Instance.from_networkx(g, [0], [9]), "no node '9'"),
         (lambda g: Instance.from_networkx(g, [], []), "at least one agent"),
         (lambda g: Instance.from_networkx(g, [0, 1], [2]), "one goal"),
-        (lambda g: Graph.from_networkx(networkx.DiGraph([(0, 1)])), "one-way"),
+        (lambda g: Instance.from_networkx(networkx.DiGraph([(0, 1)]), [1], [0]), "cannot reach"),
     ],
 )
 def test_bad_instances(make, message):

@@ -1,5 +1,6 @@
-"""An instance as a trace holds it."""
+"""An instance as a trace holds it. What a plain graph lacks is left out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,60 @@ from tiplan.support.errors import InputError
 
 
 def instance_json(instance: Instance) -> dict[str, Any]:
-    graph = instance.graph
+    agents = {"agents": instance.names, "starts": instance.starts, "goals": instance.goals}
+    return _shape(instance.graph) | _marks(instance.graph) | agents
+
+
+def _shape(graph: Graph) -> dict[str, Any]:
     if graph.grid is not None:
-        shape: dict[str, Any] = {
-            "grid": ["".join(row) for row in np.where(graph.grid < 0, "@", ".")]
-        }
-    else:
-        shape = {"nodes": graph.names, "edges": graph.edges.tolist()}
-    return shape | {"agents": instance.names, "starts": instance.starts, "goals": instance.goals}
+        return {"grid": ["".join(row) for row in np.where(graph.grid < 0, "@", ".")]}
+    if graph.is_two_way and graph.lengths is None:
+        return {"nodes": graph.names, "edges": graph.edges.tolist()}
+    lengths = {} if graph.lengths is None else {"lengths": graph.lengths.tolist()}
+    return {"nodes": graph.names, "lanes": graph.lanes.tolist()} | lengths
+
+
+def _marks(graph: Graph) -> dict[str, Any]:
+    marks = {
+        "positions": None if graph.positions is None else graph.positions.tolist(),
+        "stations": graph.given_stations,
+        "zones": {name: sorted(zone) for name, zone in graph.zones.items()},
+        "numbers": dict(graph.numbers),
+    }
+    return {key: value for key, value in marks.items() if value}
 
 
 def instance_from(data: dict[str, Any]) -> Instance:
-    if "grid" in data:
-        graph = Graph.from_grid([[cell == "." for cell in row] for row in data["grid"]])
-    else:
-        names, edges = data["nodes"], [numbers(edge) for edge in data["edges"]]
-        if any(len(edge) != 2 or min(edge) < 0 or max(edge) >= len(names) for edge in edges):
-            raise InputError("an edge does not join two of its nodes")
-        graph = Graph.from_edges([(names[a], names[b]) for a, b in edges], nodes=names)
+    graph = _marked(_graph_from(data), data)
     return Instance(graph, numbers(data["starts"]), numbers(data["goals"]), tuple(data["agents"]))
+
+
+def _graph_from(data: dict[str, Any]) -> Graph:
+    if "grid" in data:
+        return Graph.from_grid([[cell == "." for cell in row] for row in data["grid"]])
+    names, directed = data["nodes"], "lanes" in data
+    edges = [numbers(edge) for edge in data["lanes" if directed else "edges"]]
+    if any(len(edge) != 2 or min(edge) < 0 or max(edge) >= len(names) for edge in edges):
+        raise InputError("an edge does not join two of its nodes")
+    pairs = [(names[a], names[b]) for a, b in edges]
+    return Graph.from_edges(pairs, nodes=names, directed=directed, lengths=data.get("lengths"))
+
+
+def _marked(graph: Graph, data: dict[str, Any]) -> Graph:
+    positions = np.array(data["positions"], np.float64) if "positions" in data else None
+    stations = tuple(dict.fromkeys(numbers(data.get("stations", ()))))
+    zones = {name: frozenset(numbers(zone)) for name, zone in dict(data.get("zones", {})).items()}
+    tables = {name: numbers(table) for name, table in dict(data.get("numbers", {})).items()}
+    if any(not 0 <= node < len(graph) for nodes in (stations, *zones.values()) for node in nodes):
+        raise InputError("a station or zone is not among its nodes")
+    if any(len(table) != len(graph) for table in tables.values()) or (
+        positions is not None
+        and (positions.shape != (len(graph), 2) or not np.isfinite(positions).all())
+    ):
+        raise InputError("positions and numbers must be one for each node")
+    return replace(
+        graph, positions=positions, given_stations=stations or None, zones=zones, numbers=tables
+    )
 
 
 def numbers(values: Any) -> tuple[int, ...]:

@@ -1,6 +1,5 @@
 """Reading an instance from any format, with its agents from wherever they are; writing one."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,16 +9,15 @@ from tiplan.formats.kinds import Kind, kind_of
 from tiplan.formats.movingai import read_map, read_scenario
 from tiplan.formats.multirobot import read_yaml_instance, yaml_instance_lines
 from tiplan.formats.plans import read_routes, roster_of
-from tiplan.formats.roster import Entry, Roster
+from tiplan.formats.roster import Entry, Roster, label_of
 from tiplan.formats.settings import read_settings_instance
-from tiplan.formats.text import INTEGER, Source
+from tiplan.formats.text import Source
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError, require_at_least
 from tiplan.support.files import PathArg, write_atomically
 
 _GRAPH_READERS = {Kind.MAP: read_map, Kind.GRAPHML: read_graphml, Kind.OTHER: read_edge_list}
-_CELL = re.compile(rf"[(\[]?\s*({INTEGER})\s*,\s*({INTEGER})\s*[)\]]?")
 
 
 def read_instance(
@@ -81,9 +79,8 @@ def _given_agents(
         cause = f"there are {len(starts)} starts and {len(goals)} goals"
         raise InputError(f"{cause}; give one --goal for each --start")
     if starts:
-        names = set(graph.names or ())
         pairs = zip(starts, goals, strict=True)
-        return Roster(graph, [Entry(_label(a, names), _label(b, names)) for a, b in pairs])
+        return Roster(graph, [Entry(label_of(a, graph), label_of(b, graph)) for a, b in pairs])
     if plan is not None:
         return roster_of(read_routes(plan), graph)
     if graph.grid is None:
@@ -91,10 +88,3 @@ def _given_agents(
     raise source.error(
         "this map has no agents; add --scen FILE --agents N, or --start X,Y --goal X,Y for each"
     )
-
-
-def _label(given: Any, names: set[str]) -> Any:
-    """The text "3,4" is the cell (3, 4), unless a node has that very name."""
-    if isinstance(given, str) and given not in names and (cell := _CELL.fullmatch(given.strip())):
-        return int(cell[1]), int(cell[2])
-    return given

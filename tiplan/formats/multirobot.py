@@ -1,18 +1,22 @@
-"""The YAML instances of libMultiRobotPlanning: `agents`, and a `map` or a `roadmap`."""
+"""The YAML instances of libMultiRobotPlanning: `agents`, and a `map` or a `roadmap`.
+
+Lengths, `stations`, `zones` and `numbers` are our own additions.
+"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 
-from tiplan.formats.roster import Entry, Roster
+from tiplan.formats.roster import Entry, Roster, label_of
 from tiplan.formats.text import Source, quoted
 from tiplan.formats.yaml_tree import Node, parse_yaml, yaml_text
-from tiplan.model.graph import Graph
+from tiplan.model.graph import Floats, Graph
 from tiplan.model.instance import Instance
+from tiplan.support.errors import InputError
 from tiplan.support.limits import MAX_NODES, require_within
-
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+from tiplan.support.notes import note
 
 
 def read_yaml_instance(source: Source) -> Roster:
@@ -23,7 +27,9 @@ def read_yaml_instance(source: Source) -> Roster:
     if ("map" in fields) == ("roadmap" in fields):
         raise root.error("an instance has either a 'map' or a 'roadmap'; give exactly one")
     graph = _grid(fields["map"]) if "map" in fields else _roadmap(fields["roadmap"])
-    _refuse_misspelling(fields, "agents")
+    for key in ("agents", "stations", "zones", "numbers"):
+        _refuse_misspelling(fields, key)
+    graph = _marked(graph, fields)
     agents = fields["agents"].items("agents") if "agents" in fields else []
     return Roster(graph, [_entry(agent, graph) for agent in agents], source.path)
 
@@ -33,6 +39,34 @@ def _refuse_misspelling(fields: dict[str, Node], key: str) -> None:
     for other, value in fields.items():
         if key not in fields and get_close_matches(other.lower(), [key], cutoff=0.8):
             raise value.error(f"unknown key {quoted(other)}; write '{key}'")
+
+
+def _marked(graph: Graph, fields: dict[str, Node]) -> Graph:
+    def nodes(listed: Node, what: str) -> list[int]:
+        label = Node.text if graph.grid is None else _cell
+        return [_node(graph, label(item, "a node"), item) for item in listed.items(what)]
+
+    def table(listed: Node, what: str) -> tuple[int, ...]:
+        values = [0] * len(graph)
+        for name, value in listed.fields(what).items():
+            values[_node(graph, label_of(name, graph), value)] = value.integer(what)
+        return tuple(values)
+
+    zones, numbers = (fields[k].fields(k) if k in fields else {} for k in ("zones", "numbers"))
+    stations = nodes(fields["stations"], "stations") if "stations" in fields else []
+    return replace(
+        graph,
+        given_stations=tuple(dict.fromkeys(stations)) or None,
+        zones={name: frozenset(nodes(zone, "a zone")) for name, zone in zones.items()},
+        numbers={name: table(values, quoted(name)) for name, values in numbers.items()},
+    )
+
+
+def _node(graph: Graph, label: object, place: Node) -> int:
+    try:
+        return graph.node(label)
+    except InputError as error:
+        raise place.error(error.cause) from None
 
 
 def _entry(agent: Node, graph: Graph) -> Entry:
@@ -71,18 +105,34 @@ def _grid(node: Node) -> Graph:
 def _roadmap(node: Node) -> Graph:
     fields = node.fields("the roadmap", "edges")
     _refuse_misspelling(fields, "undirected")
-    edges: dict[tuple[str, str], Node] = {}
-    for edge in fields["edges"].items("edges"):
-        first, second = (end.text("a node") for end in edge.pair("an edge"))
-        edges.setdefault((first, second), edge)
-    if "undirected" in fields and not _truth(fields["undirected"]):
-        _refuse_one_way(edges)
-    mentions = {"edges": [end for edge in edges for end in edge]}
+    listed = fields["edges"].items("edges")
+    edges = [_edge(edge) for edge in listed]
+    lengths = [length for _, length in edges if length is not None]
+    if 0 < len(lengths) < len(edges):
+        bare = next(edge for edge, (_, size) in zip(listed, edges, strict=True) if size is None)
+        raise bare.error("this edge has no length, but others have; give one to all or none")
+    if "conflicts" in fields and fields["conflicts"].value not in ("", "~", "null", []):
+        note("the roadmap's 'conflicts' between edges are not modelled, so no result covers them")
+    if "allow_wait_actions" in fields and not fields["allow_wait_actions"].truth("waiting"):
+        note("'allow_wait_actions: false' is not modelled: agents may always wait")
+    mentions = {"edges": [end for ends, _ in edges for end in ends]}
     if "vertices" in fields:
         mentions["vertices"] = _vertices(fields["vertices"])
     nodes = dict.fromkeys(name for key in fields for name in mentions.get(key, ()))
     require_within("nodes", len(nodes), MAX_NODES, node.source.path)
-    return Graph.from_edges(edges, nodes=nodes)
+    directed = "undirected" in fields and not fields["undirected"].truth("undirected")
+    pairs = [ends for ends, _ in edges]
+    graph = Graph.from_edges(pairs, nodes=nodes, directed=directed, lengths=lengths or None)
+    return replace(graph, positions=_positions(fields.get("vertices"), list(nodes)))
+
+
+def _edge(edge: Node) -> tuple[tuple[str, str], float | None]:
+    parts = edge.value if isinstance(edge.value, list) and len(edge.value) == 3 else None
+    first, second, *rest = parts or edge.pair("an edge")
+    length = rest[0].number("the length after a pair of nodes") if rest else None
+    if length is not None and length <= 0:
+        raise edge.error("a length must be more than 0")
+    return (first.text("a node"), second.text("a node")), length
 
 
 def _vertices(node: Node) -> list[str]:
@@ -91,19 +141,18 @@ def _vertices(node: Node) -> list[str]:
     return [vertex.text("a vertex") for vertex in node.items("vertices")]
 
 
-def _truth(node: Node) -> bool:
-    if (word := node.text("undirected").lower()) not in _TRUTH:
-        raise node.error(f"undirected must be true or false, not {quoted(word)}")
-    return _TRUTH[word]
-
-
-def _refuse_one_way(edges: dict[tuple[str, str], Node]) -> None:
-    for (first, second), edge in edges.items():
-        if (second, first) not in edges:
-            raise edge.error(
-                f"the edge {first} -> {second} is one-way, but the model is undirected; "
-                "add the way back or set 'undirected: true'"
-            )
+def _positions(vertices: Node | None, names: list[str]) -> Floats | None:
+    """From `name: [x, y]` or `name: {pos: [x, y]}`, if every node has one."""
+    if vertices is None or not isinstance(vertices.value, dict) or len(vertices.value) < len(names):
+        return None
+    rows = []
+    for name in names:
+        place = vertices.value[name]
+        place = place.value.get("pos", place) if isinstance(place.value, dict) else place
+        if not isinstance(place.value, list) or len(place.value) < 2:
+            return None
+        rows.append([part.number("a position") for part in place.value[:2]])
+    return np.array(rows) if rows else None
 
 
 def yaml_instance_lines(instance: Instance) -> Iterator[str]:
@@ -121,6 +170,15 @@ def yaml_instance_lines(instance: Instance) -> Iterator[str]:
         yield f"map:\n  dimensions: {list(graph.grid.shape[::-1])}"
         yield "  obstacles:" if obstacles else "  obstacles: []"
         yield from (f"    - {obstacle}" for obstacle in obstacles)
+    if graph.given_stations:
+        yield f"stations: [{', '.join(map(label, graph.given_stations))}]"
+    yield from ["zones:"] * bool(graph.zones)
+    for name, zone in graph.zones.items():
+        yield f"  {yaml_text(name)}: [{', '.join(map(label, sorted(zone)))}]"
+    yield from ["numbers:"] * bool(graph.numbers)
+    for name, table in graph.numbers.items():
+        entries = (f"{yaml_text(graph.name(v))}: {value}" for v, value in enumerate(table) if value)
+        yield f"  {yaml_text(name)}: {{{', '.join(entries)}}}"
     yield "agents:"
     for name, start, goal in zip(instance.names, instance.starts, instance.goals, strict=True):
         yield f"  - {{name: {yaml_text(name)}, start: {label(start)}, goal: {label(goal)}}}"
@@ -128,9 +186,18 @@ def yaml_instance_lines(instance: Instance) -> Iterator[str]:
 
 def _roadmap_lines(graph: Graph) -> Iterator[str]:
     names = [yaml_text(graph.name(node)) for node in range(len(graph))]
-    yield "roadmap:\n  undirected: true\n  allow_wait_actions: true"
-    if list(dict.fromkeys(graph.edges.ravel().tolist())) != list(range(len(graph))):
+    undirected = graph.reversed == graph
+    lanes = graph.lanes
+    kept = lanes[:, 0] < lanes[:, 1] if undirected else np.ones(len(lanes), bool)
+    yield f"roadmap:\n  undirected: {str(undirected).lower()}\n  allow_wait_actions: true"
+    if graph.positions is not None:
+        yield "  vertices:"
+        for name, place in zip(names, graph.positions.tolist(), strict=True):
+            yield f"    {name}: {{pos: {place}}}"
+    elif list(dict.fromkeys(lanes[kept].ravel().tolist())) != list(range(len(graph))):
         # The edges alone would lose a lone node, or number the nodes differently.
         yield f"  vertices: [{', '.join(names)}]"
-    yield "  edges:" if len(graph.edges) else "  edges: []"
-    yield from (f"    - [{names[a]}, {names[b]}]" for a, b in graph.edges.tolist())
+    yield "  edges:" if len(lanes) else "  edges: []"
+    for lane in np.flatnonzero(kept):
+        length = "" if graph.lengths is None else f", {graph.lengths[lane]}"
+        yield f"    - [{names[lanes[lane, 0]]}, {names[lanes[lane, 1]]}{length}]"

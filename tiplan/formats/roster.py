@@ -1,16 +1,25 @@
 """Agents as a file lists them, and putting them on a graph."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tiplan.formats.text import INTEGER
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError
 from tiplan.support.limits import MAX_AGENTS, require_within
 
 SWAP_HINT = "with x and y swapped everything fits, so write cells as (x,y) = (column,row)"
+_CELL = re.compile(rf"[(\[]?\s*({INTEGER})\s*,\s*({INTEGER})\s*[)\]]?")
+
+
+def label_of(given: Any, graph: Graph) -> Any:
+    """The text "3,4" is the cell (3, 4), unless a node has that very name."""
+    cell = _CELL.fullmatch(given.strip()) if isinstance(given, str) else None
+    return given if not cell or given in (graph.names or ()) else (int(cell[1]), int(cell[2]))
 
 
 class Entry(NamedTuple):

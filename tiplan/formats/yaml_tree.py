@@ -4,6 +4,7 @@ It is built from the parser's events, so nothing is constructed or converted (`N
 text), and depth and alias expansion are measured before they cost anything.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ _HARMLESS_TAG = re.compile(
     r"!|tag:yaml.org,2002:(str|int|float|bool|null|seq|map|python/(tuple|list|str|unicode))"
 )
 _INTEGER = re.compile(INTEGER)
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 class Node(NamedTuple):
@@ -37,6 +39,20 @@ class Node(NamedTuple):
         if not _INTEGER.fullmatch(text := self.text(what)):
             raise self.error(f"{what} must be a whole number of 1 to 9 digits, not {quoted(text)}")
         return int(text)
+
+    def number(self, what: str) -> float:
+        try:
+            number = float(self.text(what))
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise self.error(f"{what} must be a number, not {quoted(self.text(what))}")
+        return number
+
+    def truth(self, what: str) -> bool:
+        if (word := self.text(what).lower()) not in _TRUTH:
+            raise self.error(f"{what} must be true or false, not {quoted(word)}")
+        return _TRUTH[word]
 
     def items(self, what: str) -> "list[Node]":
         if self.value in ("", "~", "null"):

@@ -97,10 +97,10 @@ class Instance:
         graph, start, goal = self.graph, self.starts[agent], self.goals[agent]
         if not (0 <= start < len(graph) and 0 <= goal < len(graph)):
             raise self._fault(f"the start or goal of {self.names[agent]} is not a node", agent)
-        if graph.components[start] != graph.components[goal]:
+        if not graph.reaches(start, goal):
             raise self._fault(
                 f"{self.names[agent]} cannot reach its goal {graph.name(goal)} from "
-                f"{graph.name(start)}: no path joins them; move one or open a way",
+                f"{graph.name(start)}: no path leads there; move one or open a way",
                 agent,
             )
 

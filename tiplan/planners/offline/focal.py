@@ -5,8 +5,8 @@ factor of the least, it expands the one with the fewest conflicts. With a factor
 """
 
 from tiplan.jit import I32, U8, Const, Struct, kernel
+from tiplan.memory.heap import Heap
 from tiplan.planners.offline.guide import NONE, Guide
-from tiplan.planners.offline.heap import Heap
 from tiplan.planners.offline.traffic import Traffic
 
 UNIT = 10**6
