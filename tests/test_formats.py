@@ -35,8 +35,8 @@ map:
     - !!python/tuple [0, 1]
 """,
     "roadmap": "roadmap:\n  edges: [[NO, 01], [01, 1]]\nagents:\n  - {start: NO, goal: 1}\n",
-    "edges": "# a path\nNO 01\n01 1 {'weight': 2}\n",
-    "table": "target,source\nNO,01,\n,,\n01,1,0.5\n",
+    "edges": "# a path\nNO 01\n01 1 {'colour': 2}\n",
+    "table": "target,source\nNO,01,\n,,\n01,1,\n",
     "graphml": "\n".join(networkx.generate_graphml(networkx.path_graph(["NO", "01", "1"]))),
     "timesteps": "agents=2\nsolution=\n0:(0,0),(2,1),\n1:(1,0),(1,1),\n2:(2,0),(1,1),\n",
     "headings": "0:(0,0,X_PLUS),(2,1,Y_MINUS)\n1:(1,0,X_PLUS),(1,1,0)\n2:(2,0),(1,1)\n",
@@ -189,7 +189,9 @@ def test_every_public_map_scenario_and_yaml_instance_loads(data):
     for file, text in maps.items():
         rows = text.split("map\n")[1].split()
         cell = next((row.index("."), y) for y, row in enumerate(rows) if "." in row)
-        assert len(read_instance(file, starts=[cell], goals=[cell]).graph) == sum(map(text.count, ".SE"))
+        assert len(read_instance(file, starts=[cell], goals=[cell]).graph) == sum(
+            map(text.count, ".SE")
+        )
     counts = {file.stem: read_instance(file).agent_count for file in data.glob("yaml/mapf_*")}
     assert counts == {"mapf_circle": 4, "mapf_simple1": 2, "mapf_simple1_roadmap": 2}
     assert scenarios and maps

@@ -18,9 +18,9 @@ ONE_WAY = '<graphml><graph edgedefault="directed"><edge source="a" target="b"/><
 BAD_INSTANCES = [
     (" \n# nothing\n", None, "the file is empty"),
     (gzip.compress(b"map", mtime=0), None, "unpack it"),
-    (b"map_file=map\n# caf\xe9\n", 2, "save it as UTF-8"),
+    (b"map_file=map\n# caf\xe9 \xc3\xa9\n", 2, "save it as UTF-8"),
     (b"map\n\0", 2, "binary data"),
-    ("Dear reader, hello there", 1, "no known format"),
+    ("Dear reader of this file", 1, "no known kind"),
     (FILES["timesteps"], None, "this is a plan by timestep; give the instance"),
     (FILES["schedule"], None, "this is a schedule"),
     (FILES["map"], None, "add --scen FILE"),
@@ -69,9 +69,9 @@ BAD_INSTANCES = [
     (ROADMAP + "- {start: a, goal: e}\n", 4, "no node 'e'; its nodes are a, b, c, d"),
     (ROADMAP + "- {start: a, goal: d}\n", 4, "a0 cannot reach its goal d"),
     (ROADMAP + "- {name: x, start: a, goal: a}\n- {name: x, start: b, goal: b}\n", 5, "rename"),
-    (ONE_WAY.replace('source="a"', ""), None, "an edge its source or target"),
+    (ONE_WAY.replace('source="a"', ""), 1, "this <edge> has no 'source'"),
     ("\n<graphml>\n<graph></graphml>", 3, "bad XML"),
-    ("<html></html>", None, "bad GraphML"),
+    ("<html></html>", None, "no known kind"),
     ('<!DOCTYPE a [<!ENTITY b "c">]><graphml/>', None, "XML entities"),
 ]
 BAD_PLANS = [

@@ -19,6 +19,8 @@ from tiplan.model.plan import Plan
 from tiplan.support.errors import InputError
 from tiplan.tools.validation import validate
 
+pytestmark = pytest.mark.filterwarnings("ignore::tiplan.support.notes.Note")
+
 SCRAPS = [*"\n\t ,:;=-#()[]{}<>&*!\"'?|%.@0129", "-1", "9" * 12, "9" * 5000, "²", "\u2028", "\x85"]
 
 

@@ -70,3 +70,22 @@ def test_files_and_traces_keep_everything(graph, tmp_path):
     written = tiplan.read_instance(tiplan.write_instance(tmp_path / "i.yaml", instance))
     for again in (written, instance_from(json.loads(json.dumps(instance_json(instance))))):
         assert again == instance and np.array_equal(again.graph.positions, graph.positions)
+
+
+@pytest.mark.filterwarnings("ignore:a plan counts steps")
+@pytest.mark.parametrize("solver", ["ecbs", "pibt"])
+@settings(max_examples=40)
+@given(lengths=lanes, order=st.permutations(range(8)))
+def test_offline_plans_keep_to_the_lanes(solver, lengths, order):
+    graph = site({(node, (node + 1) % 7): 1 for node in range(7)} | lengths)
+    goals = [node for node in order if node != 7][:3]
+    instance = Instance(graph, (0, 2, 4), goals)
+    if (plan := tiplan.plan(instance, solver=solver, time_limit=0.1).plan) is not None:
+        assert tiplan.validate(instance, plan).valid
+
+
+def test_a_move_against_a_one_way_lane_is_a_conflict():
+    instance = Instance(Graph.from_edges(["ab", "bc", "ca"], directed=True), (1,), (0,))
+    (conflict,) = tiplan.validate(instance, tiplan.Plan.from_paths([[1, 0]])).conflicts
+    assert str(conflict) == "timestep 1: a0 goes from b to a, against a one-way lane"
+    assert tiplan.plan(instance).soc == 2

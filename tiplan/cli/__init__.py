@@ -4,6 +4,7 @@ Command modules import the engines inside their functions, so that `--help` is i
 """
 
 import gc
+import io
 import os
 import sys
 import traceback
@@ -11,11 +12,13 @@ from importlib import import_module
 
 import typer
 
-from tiplan.cli.output import BAD_INPUT, OUR_FAULT
+from tiplan.cli.output import BAD_INPUT, OUR_FAULT, announcements
 from tiplan.support.errors import InputError
 from tiplan.support.notes import taking_notes
+from tiplan.support.wording import printable
 
 COMMANDS = (
+    "describe",
     "check",
     "replay",
     "census",
@@ -56,6 +59,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Nothing here multiplies matrices, and numpy's idle threads would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # Importing and compiling make many objects and little garbage.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     app = typer.Typer(
         callback=_top,
         no_args_is_help=True,
@@ -71,10 +77,11 @@ def main(arguments: list[str] | None = None) -> None:
             try:
                 app(arguments, prog_name="tiplan")
             finally:
+                announcements.clear()
                 for text in notes:
-                    print(f"note: {text}", file=sys.stderr)
+                    print(f"note: {printable(text)}", file=sys.stderr)
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
         sys.exit(BAD_INPUT)
     except Exception:
         traceback.print_exc()

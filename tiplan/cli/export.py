@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from tiplan.cli import options
-from tiplan.cli.output import showing_progress
+from tiplan.cli.output import print_announcements, showing_progress
 from tiplan.support.errors import InputError
 from tiplan.support.files import write_atomically
 
@@ -31,6 +31,7 @@ def command(
         raise InputError("say which format to write: --promela")
     with showing_progress():
         model = to_promela(placement.read(file), planner=planner)
+    print_announcements()
     if output is None:
         print(model, end="")
     else:

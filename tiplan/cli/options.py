@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from tiplan.cli.output import announce
 from tiplan.language.planner import needs_plan
 from tiplan.support.errors import InputError
 
 if TYPE_CHECKING:
+    from tiplan.formats.description import Description
     from tiplan.model.instance import Instance
     from tiplan.model.plan import Plan
 
@@ -32,16 +34,29 @@ def _writable(folder: Path | None) -> Path | None:
     return folder
 
 
-_INSTANCE = "An instance file; or a map with --scen; or a graph with --start and --goal."
+_INSTANCE = "An instance; or a site, map or graph with --agents, --scen, or --start and --goal."
 
 InstanceFile = Annotated[Path, Argument(metavar="INSTANCE", help=_INSTANCE)]
 OptionalInstanceFile = Annotated[Path | None, Argument(metavar="[INSTANCE]", help=_INSTANCE)]
 Scen = Annotated[Path | None, Option("--scen", help="A MovingAI scenario for the map.")]
-Agents = Annotated[int | None, Option("--agents", help="Take only the first so many agents.")]
+Agents = Annotated[
+    int | None,
+    Option("--agents", help="The first so many agents; if none are listed, draw so many."),
+]
 Starts = Annotated[
     list[str] | None, Option("--start", help="A start: a node name or x,y. Repeat for each agent.")
 ]
 Goals = Annotated[list[str] | None, Option("--goal", help="The goal that goes with each --start.")]
+GraphName = Annotated[
+    str | None, Option("--graph", metavar="NAME", help="One graph of a file with several.")
+]
+Stations = Annotated[
+    list[str] | None,
+    Option("--station", metavar="NODE", help="A station, in place of the file's. Repeatable."),
+]
+Seed = Annotated[
+    int | None, Option("--seed", help="For the agents that --agents draws.  [default: 0]")
+]
 PlannerName = Annotated[
     str,
     Option(
@@ -77,22 +92,44 @@ class Placement:
     agents: Agents = None
     start: Starts = None
     goal: Goals = None
+    graph: GraphName = None
+    station: Stations = None
+    seed: Seed = None
+
+    def describe(self, file: Path, plan: Path | None = None) -> Description:
+        from tiplan.formats import describe
+
+        return describe(
+            file,
+            scen=self.scen,
+            agents=self.agents,
+            starts=self.start,
+            goals=self.goal,
+            plan=plan,
+            graph=self.graph,
+            stations=self.station,
+            seed=self.seed or 0,
+        )
 
     def read(self, file: Path, plan: Path | None = None) -> Instance:
-        from tiplan.formats import read_instance
+        from tiplan.formats.instances import require_agents
 
-        return read_instance(
-            file, scen=self.scen, agents=self.agents, starts=self.start, goals=self.goal, plan=plan
-        )
+        read = self.describe(file, plan)
+        instance = require_agents(read, file)
+        announce(f"read {file}: {read}")
+        return instance
 
     def read_if_given(self, file: Path | None) -> Instance | None:
         if file is None and self.is_given:
-            raise InputError("--scen, --agents, --start and --goal need an INSTANCE file")
+            raise InputError(
+                "--graph, --station, --scen, --agents, --start and --goal need an INSTANCE file"
+            )
         return None if file is None else self.read(file)
 
     @property
     def is_given(self) -> bool:
-        return bool(self.scen or self.start or self.goal or self.agents is not None)
+        given = (self.scen, self.start, self.goal, self.graph, self.station)
+        return any(given) or self.agents is not None
 
 
 def with_placement(command: Callable[..., None]) -> Callable[..., None]:

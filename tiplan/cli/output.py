@@ -11,15 +11,32 @@ import typer
 
 from tiplan.support.notes import notes_so_far
 from tiplan.support.progress import on_progress
+from tiplan.support.wording import counted as counted, printable
 
 SUCCESS, FAILURE, BAD_INPUT, UNKNOWN, OUR_FAULT = 0, 1, 2, 3, 70
 
 _SECONDS_BETWEEN_LOG_LINES = 5
 _COLOURS = {"holds": "green", "violated": "red", "unknown": "yellow"}
 
+announcements: list[str] = []
+"""Lines for standard error that wait until the input has proved good."""
+
+
+def announce(line: str) -> None:
+    """A terminal gets it at once; a log with the next output, so that a refusal stays one line."""
+    announcements.append(printable(line))
+    if sys.stderr.isatty():
+        print_announcements()
+
+
+def print_announcements() -> None:
+    while announcements:
+        print(announcements.pop(0), file=sys.stderr)
+
 
 def finish(status: int, *, text: str, data: dict[str, Any], as_json: bool) -> NoReturn:
     """Print the result, for people or as one JSON object, and exit."""
+    print_announcements()
     typer.echo(json.dumps(data | {"notes": notes_so_far()}, indent=2) if as_json else text)
     raise typer.Exit(status)
 
@@ -27,10 +44,6 @@ def finish(status: int, *, text: str, data: dict[str, Any], as_json: bool) -> No
 def status_of(verdicts: Iterable[str]) -> int:
     found = set(verdicts)
     return FAILURE if "violated" in found else UNKNOWN if "unknown" in found else SUCCESS
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def painted(verdict: str) -> str:
@@ -58,6 +71,8 @@ def showing_progress() -> Iterator[None]:
         compiling = message.startswith("compiling")
         due = time.monotonic() - last >= _SECONDS_BETWEEN_LOG_LINES
         if (compiling and not told) or (due and not compiling):
+            if due:
+                print_announcements()
             print(message, file=sys.stderr, flush=True)
             last, told = time.monotonic(), told or compiling
 

@@ -25,7 +25,9 @@ def command(
         float | None, Option("--suboptimality", help="The bound of ecbs.  [default: 1.1]")
     ] = None,
     time_limit: Annotated[float, Option("--time-limit", help="In seconds.")] = 60,
-    seed: Annotated[int, Option("--seed", help="For the ties of pibt.")] = 0,
+    seed: Annotated[
+        int, Option("--seed", help="For the ties of pibt, and for the agents that --agents draws.")
+    ] = 0,
     out: Annotated[Path | None, Option("-o", "--out", help="Write the plan to this file.")] = None,
     as_json: Json = False,
 ) -> None:

@@ -3,12 +3,13 @@
 A file is recognised by its content. A bad one raises `InputError` with its line, cause and cure.
 """
 
-from tiplan.formats.instances import read_instance, write_instance
+from tiplan.formats.instances import describe, read_instance, write_instance
 from tiplan.formats.movingai import write_map, write_scenario
 from tiplan.formats.plans import read_plan, write_plan
 from tiplan.formats.text import read_text
 
 __all__ = [
+    "describe",
     "read_instance",
     "read_plan",
     "read_text",

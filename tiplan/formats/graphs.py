@@ -1,71 +1,111 @@
-"""Graphs without agents: GraphML and edge lists."""
+"""Graphs as graph libraries write them: GraphML, and networkx's node-link JSON.
 
-import re
-import warnings
+networkx reads both, but names no line, and drops nested graphs without a word.
+"""
 
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from tiplan.formats.sites.layout import choose_graph
 from tiplan.formats.text import Source, quoted
+from tiplan.formats.xml_tree import Element
+from tiplan.formats.yaml_tree import Node
+from tiplan.model.attributes import lengths_of, positions_of
 from tiplan.model.graph import Graph
 from tiplan.support.errors import InputError
 from tiplan.support.limits import MAX_NODES, require_within
 
-# networkx writes a tuple as "(0, 1)", and after the two nodes a weight or a dict of attributes.
-_NODE = r'(\([^()]*+\)|"[^"]++"|[^\s,;"]++)'
-_GAP = r"(?:\s*+[,;]\s*+|\s++)"
-_EDGE = re.compile(
-    rf"{_NODE}{_GAP}{_NODE}(?:{_GAP}(?:\{{.*\}}|[-+]?[0-9.][-+0-9.eE]*+|weight))?", re.I
-)
-_HEADINGS = ({"source", "target"}, {"from", "to"})
+Attributes = dict[str, Any]
 
 
-def read_edge_list(source: Source) -> Graph:
-    """Read line by line: networkx would skip a row that lacks a node, and names no line."""
-    edges: list[tuple[str, str]] = []
-    for number, line in source.lines():
-        if not (trimmed := line.rstrip(",; \t")):  # A spreadsheet pads its rows.
-            continue
-        if not (edge := _EDGE.fullmatch(trimmed)):
-            cause = f"{quoted(line)} is no edge; write two node names, as in 'a b'"
-            raise source.error(cause if edges else _unknown_format(line), number)
-        edges.append((_name(edge[1]), _name(edge[2])))
-    if edges and {name.lower() for name in edges[0]} in _HEADINGS:
-        del edges[0]
-    if not edges:
-        raise source.error("no edge is listed; write two node names on each line")
-    require_within("nodes", len({end for edge in edges for end in edge}), MAX_NODES, source.path)
-    return Graph.from_edges(edges)
+class Edge(NamedTuple):
+    start: str
+    end: str
+    is_one_way: bool
+    attributes: Attributes
 
 
-def _name(field: str) -> str:
-    return "".join(field.split()) if field.startswith("(") else field.strip('"')
-
-
-def _unknown_format(line: str) -> str:
-    return (
-        f"no known format begins with {quoted(line)}; give a MovingAI map or scenario, "
-        "a key=value or YAML instance, GraphML or an edge list"
-    )
-
-
-def read_graphml(source: Source) -> Graph:
-    import networkx
-
-    if "<!ENTITY" in source.text:
-        raise source.error("XML entities can expand without bound and are not read; remove them")
-    text = source.text.lstrip()
+def graph_of(source: Source, nodes: dict[str, Attributes], edges: list[Edge]) -> Graph:
+    """Edges may mention further nodes."""
+    nodes = nodes | {end: {} for edge in edges for end in edge[:2] if end not in nodes}
+    if not nodes:
+        raise source.error("the graph has no node; check that the right one was saved")
+    require_within("nodes", len(nodes), MAX_NODES, source.path)
+    edges = [edge for edge in edges if edge.start != edge.end]
+    two_way = [index for index, edge in enumerate(edges) if not edge.is_one_way]
+    lanes = [edge[:2] for edge in edges] + [(edges[i].end, edges[i].start) for i in two_way]
     try:
-        with warnings.catch_warnings(action="ignore"):  # They are about attributes, unused here.
-            graph = networkx.parse_graphml(text)
-    except SyntaxError as error:
-        skipped = source.text.count("\n", 0, len(source.text) - len(text))
-        line = skipped + getattr(error, "position", [1])[0]
-        cause = f"bad XML: {error.msg.partition(':')[0]}; fix it or export the graph again"
-        raise source.error(cause, line) from None
-    except Exception as error:  # networkx lets through whatever a strange document causes.
-        raise source.error(f"bad GraphML: {error}; export the graph again") from None
-    require_within("nodes", len(graph), MAX_NODES, source.path)
-    if "None" in graph and not re.search(r"""id\s*=\s*["']None["']""", text):
-        raise source.error("a node lacks its id, or an edge its source or target; add it")
-    try:
-        return Graph.from_networkx(graph)
+        lengths = lengths_of([edge.attributes for edge in edges])
+        lengths = lengths and lengths + [lengths[index] for index in two_way]
+        graph = Graph.from_edges(lanes, nodes=nodes, directed=True, lengths=lengths)
     except InputError as error:
         raise source.error(error.cause) from None
+    return replace(graph, positions=positions_of(list(nodes.values())))
+
+
+def read_node_link(root: Node) -> Graph:
+    directed = root.has("directed") and root.need("directed").truth("directed")
+    nodes: dict[str, Attributes] = {}
+    for index, node in enumerate(root.listed("nodes")):
+        name = _label(node.need("id")) if "id" in node.fields("a node") else str(index)
+        if name in nodes:
+            raise node.error(f"two nodes are named {quoted(name)}; rename one")
+        nodes[name] = node.plain()
+    edges = []
+    for edge in root.listed("edges") + root.listed("links"):
+        start, end = (_label(edge.need(key)) for key in ("source", "target"))
+        if unknown := [name for name in (start, end) if name not in nodes]:
+            raise edge.error(f"there is no node {quoted(unknown[0])}; add it, or correct the name")
+        edges.append(Edge(start, end, directed, edge.plain()))
+    return graph_of(root.source, nodes, edges)
+
+
+def _label(node: Node) -> str:
+    """networkx writes a tuple as a list."""
+    if isinstance(node.value, list):
+        return f"({','.join(map(_label, node.value))})"
+    return node.text("a node's id")
+
+
+def read_graphml(root: Element, wanted: str | None) -> Graph:
+    graphs = {
+        graph.attributes.get("id", str(index)): graph
+        for index, graph in enumerate(root.children_named("graph"))
+    }
+    if not graphs or len(graphs) < len(root.children_named("graph")):
+        raise root.error("GraphML needs a <graph>, and each one an id of its own")
+    sizes = {name: sum(e.tag == "edge" for e in graph.walk()) for name, graph in graphs.items()}
+    chosen = graphs[choose_graph(root.source, sizes, wanted, "graph")]
+    keys = {key.need("id").text("id"): key for key in root.children_named("key")}
+    nodes, edges = {}, []
+    for element in chosen.walk():
+        if element.tag == "hyperedge":
+            raise element.error("a hyperedge is no lane; replace it by edges")
+        if element.tag == "graph":
+            edges += [_edge(edge, element, keys) for edge in element.children_named("edge")]
+        # A node that holds a graph is a group, and no place unless an edge ends on it.
+        elif element.tag == "node" and not element.children_named("graph"):
+            nodes[element.need("id").text("id")] = _data(element, keys)
+    return graph_of(root.source, nodes, edges)
+
+
+def _edge(edge: Element, graph: Element, keys: dict[str, Element]) -> Edge:
+    start, end = (edge.need(key).text(key) for key in ("source", "target"))
+    directed = graph.attributes.get("edgedefault") == "directed"
+    if "directed" in edge.attributes:
+        directed = edge.need("directed").truth("directed")
+    return Edge(start, end, directed, _data(edge, keys))
+
+
+def _data(element: Element, keys: dict[str, Element]) -> Attributes:
+    values = {
+        name: default.text
+        for name, key in keys.items()
+        if key.attributes.get("for", "all") in (element.tag, "all")
+        for default in key.children_named("default")
+    }
+    values |= {data.need("key").text("key"): data.text for data in element.children_named("data")}
+    return {
+        keys[key].attributes.get("attr.name", key) if key in keys else key: value
+        for key, value in values.items()
+    }

@@ -1,7 +1,9 @@
-"""Maps and scenarios of the MovingAI benchmark."""
+"""Maps and scenarios of the MovingAI benchmark, and kiva maps."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +16,12 @@ from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError
 from tiplan.support.files import PathArg, write_atomically
 from tiplan.support.limits import MAX_NODES, require_within
+from tiplan.support.notes import note
 
 _FREE, _BLOCKED = ".GSE", "@OTW"
-_STRAY = re.compile(f"[^{_FREE}{_BLOCKED}]")
+_KIVA = "erw"
+"""The stations of a kiva map: endpoints, robots' homes and workstations."""
+_STRAY = re.compile(f"[^{_FREE}{_KIVA}{_BLOCKED}]")
 _COLUMNS = "bucket, map, width, height, start x, start y, goal x, goal y, length"
 
 
@@ -27,7 +32,8 @@ def read_map(source: Source) -> Graph:
     height, width, last = _read_size(source, lines)
     require_within("cells (height × width)", height * width, MAX_NODES, source.path, last)
     rows: list[str] = []
-    for last, line in lines:
+    # A kiva map goes on with its numbers of endpoints, agents and timesteps.
+    for last, line in dropwhile(lambda row: row[1].isdecimal(), lines):
         if len(rows) == height:
             raise source.error(f"there are more rows than the height, {height}; fix either", last)
         rows.append(_read_row(source, line, last, width))
@@ -35,7 +41,9 @@ def read_map(source: Source) -> Graph:
         cause = f"the map ends after {len(rows)} of {height} rows; add the rest or fix the height"
         raise source.error(cause, last)
     cells = np.frombuffer("".join(rows).encode(), np.uint8).reshape(height, width)
-    return Graph.from_grid(np.isin(cells, list(_FREE.encode())))
+    graph = Graph.from_grid(np.isin(cells, list((_FREE + _KIVA).encode())))
+    stations = _grid(graph)[np.isin(cells, list(_KIVA.encode()))]
+    return replace(graph, given_stations=tuple(stations.tolist()) or None)
 
 
 def _read_size(source: Source, lines: Iterator[tuple[int, str]]) -> tuple[int, int, int]:
@@ -90,6 +98,11 @@ def read_scenario(source: Source, map_file: Source | None) -> Roster:
                 f"{map_file.path} is {width} wide and {height} high; give the map that it is for",
                 line,
             )
+        if base_name(name) != base_name(map_name):
+            cause = (
+                f"this row is for {quoted(name)}, but line {first_line} is for {quoted(map_name)}"
+            )
+            raise source.error(f"{cause}; keep the rows of one map", line)
         entries.append(Entry((x, y), (goal_x, goal_y), line))
     roster = Roster(graph, entries, source.path)
     if base_name(map_name) != map_file.path.name and _is_other_map(source, map_name, roster):
@@ -122,6 +135,8 @@ def write_map(path: PathArg, graph: Graph) -> Path:
     """Write a grid as a MovingAI map."""
     grid = _grid(graph)
     height, width = grid.shape
+    if graph.given_stations or graph.zones or graph.numbers:
+        note("a MovingAI map holds no stations, zones or numbers; write_instance keeps them")
     cells = np.full((height, width + 1), ord("\n"), np.uint8)
     cells[:, :width] = np.where(grid >= 0, ord(_FREE[0]), ord(_BLOCKED[0]))
     header = f"type octile\nheight {height}\nwidth {width}\nmap\n"

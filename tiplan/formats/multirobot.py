@@ -10,8 +10,8 @@ from difflib import get_close_matches
 import numpy as np
 
 from tiplan.formats.roster import Entry, Roster, label_of
-from tiplan.formats.text import Source, quoted
-from tiplan.formats.yaml_tree import Node, parse_yaml, yaml_text
+from tiplan.formats.text import quoted
+from tiplan.formats.yaml_tree import Node, yaml_text
 from tiplan.model.graph import Floats, Graph
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError
@@ -19,11 +19,8 @@ from tiplan.support.limits import MAX_NODES, require_within
 from tiplan.support.notes import note
 
 
-def read_yaml_instance(source: Source) -> Roster:
-    root = parse_yaml(source)
+def read_yaml_instance(root: Node) -> Roster:
     fields = root.fields("an instance")
-    if "schedule" in fields and "agents" not in fields:
-        raise source.error("this is a schedule, which is a plan; give the instance that it is for")
     if ("map" in fields) == ("roadmap" in fields):
         raise root.error("an instance has either a 'map' or a 'roadmap'; give exactly one")
     graph = _grid(fields["map"]) if "map" in fields else _roadmap(fields["roadmap"])
@@ -31,7 +28,7 @@ def read_yaml_instance(source: Source) -> Roster:
         _refuse_misspelling(fields, key)
     graph = _marked(graph, fields)
     agents = fields["agents"].items("agents") if "agents" in fields else []
-    return Roster(graph, [_entry(agent, graph) for agent in agents], source.path)
+    return Roster(graph, [_entry(agent, graph) for agent in agents], root.source.path)
 
 
 def _refuse_misspelling(fields: dict[str, Node], key: str) -> None:
@@ -111,7 +108,7 @@ def _roadmap(node: Node) -> Graph:
     if 0 < len(lengths) < len(edges):
         bare = next(edge for edge, (_, size) in zip(listed, edges, strict=True) if size is None)
         raise bare.error("this edge has no length, but others have; give one to all or none")
-    if "conflicts" in fields and fields["conflicts"].value not in ("", "~", "null", []):
+    if "conflicts" in fields and any(fields["conflicts"].plain()):
         note("the roadmap's 'conflicts' between edges are not modelled, so no result covers them")
     if "allow_wait_actions" in fields and not fields["allow_wait_actions"].truth("waiting"):
         note("'allow_wait_actions: false' is not modelled: agents may always wait")
@@ -148,7 +145,8 @@ def _positions(vertices: Node | None, names: list[str]) -> Floats | None:
     rows = []
     for name in names:
         place = vertices.value[name]
-        place = place.value.get("pos", place) if isinstance(place.value, dict) else place
+        if isinstance(place.value, dict) and "pos" in place.value:
+            place = place.value["pos"]
         if not isinstance(place.value, list) or len(place.value) < 2:
             return None
         rows.append([part.number("a position") for part in place.value[:2]])

@@ -12,10 +12,12 @@ from tiplan.model.graph import Ints
 _PAIR = rf"\({INTEGER},{INTEGER}\)"
 _TRIPLE = rf"\({INTEGER},{INTEGER},{INTEGER}\)"
 _HEADING = re.compile(r"(\([^(),]*+,[^(),]*+),\w++\)")
-_TO_SPACES = str.maketrans("(),", "   ")
+_TO_SPACES = str.maketrans("(),:", "    ")
 
 
 def read_by_timestep(source: Source) -> Routes:
+    if routes := _read_at_once(source):
+        return routes
     rows: list[Ints] = []
     lines = []
     for number, line in source.lines():
@@ -29,10 +31,23 @@ def read_by_timestep(source: Source) -> Routes:
         if len(rows[-1]) != len(rows[0]):
             cause = f"this timestep has {len(rows[-1])} agents but the first has {len(rows[0])}"
             raise source.error(f"{cause}; list every agent at every timestep", number)
-        require_plan_size(source, len(rows[0]), len(rows), number)
+        require_plan_size(source.path, len(rows[0]), len(rows), number)
     if not rows:
         raise source.error("the plan has no timestep; check that its solver succeeded")
     return Routes(source, np.stack(rows), lambda timestep, _: lines[timestep])
+
+
+def _read_at_once(source: Source) -> Routes | None:
+    """The plain form that we write, which may have a million lines. None if anything is unusual."""
+    text = source.text
+    agents, timesteps = text.count("(", 0, text.find("\n")), text.count("\n")
+    if not agents or not re.fullmatch(rf"(?:[0-9]{{1,9}}:(?:{_PAIR},){{{agents}}}+\n)++", text):
+        return None
+    require_plan_size(source.path, agents, timesteps, None)
+    table = np.fromstring(text.translate(_TO_SPACES), np.int32, sep=" ").reshape(timesteps, -1)
+    if not np.array_equal(table[:, 0], np.arange(timesteps)):
+        return None
+    return Routes(source, table[:, 1:].reshape(timesteps, agents, 2), lambda time, _: time + 1)
 
 
 def read_by_agent(source: Source) -> Routes:
@@ -47,7 +62,7 @@ def read_by_agent(source: Source) -> Routes:
             path = np.column_stack([cells, np.arange(len(cells), dtype=np.int32)])
         paths.append(path)
         lines.append(number)
-        require_plan_size(source, len(paths), len(path), number)
+        require_plan_size(source.path, len(paths), len(path), number)
     places = tabulate(source, paths, lambda agent, _: lines[agent])
     return Routes(source, places, lambda _, agent: lines[agent], either_order=True)
 

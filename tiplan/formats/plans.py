@@ -1,6 +1,7 @@
 """Reading a plan in any format and matching it with an instance; writing one."""
 
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from tiplan.formats.kinds import Kind, kind_of
 from tiplan.formats.plan_text import read_by_agent, read_by_timestep, timestep_lines
 from tiplan.formats.roster import SWAP_HINT, Entry, Roster
-from tiplan.formats.routes import Routes
+from tiplan.formats.routes import Routes, require_plan_size
 from tiplan.formats.schedule import read_schedule, schedule_lines
 from tiplan.formats.text import Source, quoted
 from tiplan.model.graph import Graph, Ints
@@ -16,6 +17,8 @@ from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.support.errors import InputError
 from tiplan.support.files import PathArg, write_atomically
+from tiplan.support.limits import MAX_FILE_BYTES, require_within
+from tiplan.support.wording import printable
 
 _READERS = {
     Kind.PLAN_BY_TIMESTEP: read_by_timestep,
@@ -43,11 +46,16 @@ def read_plan(path: PathArg, instance: Instance) -> Plan:
 def write_plan(path: PathArg, plan: Plan, instance: Instance) -> Path:
     """Write a plan: on a grid as mapf-visualizer reads it, otherwise as a YAML schedule."""
     plan.require_shape(instance.agent_count, len(instance.graph))
+    require_plan_size(path, instance.agent_count, len(plan.positions), None)
     if instance.graph.grid is None:
         lines = schedule_lines(plan, instance)
     else:
         lines = timestep_lines(instance.graph.cells, plan.positions)
-    return write_atomically(path, "\n".join([*lines, ""]))
+    content = bytearray()
+    while batch := list(islice(lines, 4096)):
+        content += "\n".join([*batch, ""]).encode()
+        require_within("bytes", len(content), MAX_FILE_BYTES, path)  # Or we could not read it.
+    return write_atomically(path, bytes(content))
 
 
 def read_routes(path: PathArg) -> Routes:
@@ -80,7 +88,7 @@ def _in_agent_order(routes: Routes, instance: Instance) -> Routes:
         )
     if not routes.names:
         return routes
-    index = {name: agent for agent, name in enumerate(routes.names)}
+    index = {printable(name): agent for agent, name in enumerate(routes.names)}
     names = instance.names
     if not any(name in index for name in names) and _is_unnamed(instance):
         names = tuple(f"agent{agent}" for agent in range(len(names)))  # The format's own habit.

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tiplan.formats.text import INTEGER
 from tiplan.model.graph import Graph
-from tiplan.model.instance import Instance
+from tiplan.model.instance import Defaults, Instance
 from tiplan.support.errors import InputError
 from tiplan.support.limits import MAX_AGENTS, require_within
+from tiplan.support.wording import some
 
 SWAP_HINT = "with x and y swapped everything fits, so write cells as (x,y) = (column,row)"
 _CELL = re.compile(rf"[(\[]?\s*({INTEGER})\s*,\s*({INTEGER})\s*[)\]]?")
@@ -37,9 +39,13 @@ class Roster:
     entries: list[Entry]
     path: Path | None = None
     """None if the agents came from options."""
+    usual_count: int | None = None
+    """How many of the entries the file means, if not all."""
+    defaults: Defaults = field(default_factory=Defaults)
 
     def instance(self, count: int | None = None) -> Instance:
         """The instance with the first `count` agents, or all."""
+        count = count or self.usual_count
         if not self.entries:
             raise InputError("no agent is listed; add at least one", self.path)
         if count is not None and count > len(self.entries):
@@ -51,7 +57,7 @@ class Roster:
         starts, goals = zip(*map(self._nodes, entries, names), strict=True)
         source = None if self.path is None else str(self.path)
         lines = tuple(entry.line for entry in entries)
-        return Instance(self.graph, starts, goals, tuple(names), source=source, lines=lines)
+        return Instance(self.graph, starts, goals, tuple(names), self.defaults, source, lines)
 
     def fits(self, *, swapped: bool = False) -> bool:
         """Whether every start and goal is a node."""
@@ -65,19 +71,22 @@ class Roster:
 
     def _nodes(self, entry: Entry, name: str) -> tuple[int, int]:
         return (
-            self._node(entry.start, f"the start of {name}", entry.line),
-            self._node(entry.goal, f"the goal of {name}", entry.line),
+            self.node(entry.start, f"the start of {name}", entry.line),
+            self.node(entry.goal, f"the goal of {name}", entry.line),
         )
 
-    def _node(self, label: Any, what: str, line: int | None) -> int:
+    def node(self, label: Any, what: str, line: int | None = None) -> int:
         try:
             return self.graph.node(label)
         except InputError as error:
-            raise InputError(f"{what}: {error.cause}; {self._cure()}", self.path, line) from None
+            raise InputError(
+                f"{what}: {error.cause}; {self._cure(label)}", self.path, line
+            ) from None
 
-    def _cure(self) -> str:
+    def _cure(self, label: Any) -> str:
         if (names := self.graph.names) is not None:
-            return f"its nodes are {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}"
-        if self.fits(swapped=True):
+            close = get_close_matches(str(label), names[:10_000], 1, 0.8)
+            return f"did you mean {close[0]!r}?" if close else f"its nodes are {some(names)}"
+        if self.entries and not self.fits() and self.fits(swapped=True):
             return SWAP_HINT
         return "choose a free cell, counting (x,y) = (column,row) from (0,0) at the top left"

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from tiplan.formats.text import Source
 from tiplan.model.graph import Graph, Ints
 from tiplan.support.errors import InputError
+from tiplan.support.files import PathArg
 from tiplan.support.limits import MAX_AGENTS, MAX_PLAN_POSITIONS, MAX_TIMESTEPS, require_within
+from tiplan.support.wording import printable
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,9 @@ class Routes:
             )
         if graph.grid is None:
             number = {name: node for node, name in enumerate(graph.names or ())}
-            known = np.array([number.get(label, -1) for label in self.labels or ()], np.int32)
+            known = np.array(
+                [number.get(printable(label), -1) for label in self.labels or ()], np.int32
+            )
             return np.ascontiguousarray(known[self.places[..., 0]])
         # Whatever lies outside is clipped to a blocked border.
         height, width = graph.grid.shape
@@ -58,11 +62,11 @@ class Routes:
         return self.source.error(cause, self.line_of(timestep, agent))
 
 
-def require_plan_size(source: Source, agents: int, timesteps: int, line: int | None) -> None:
-    require_within("agents", agents, MAX_AGENTS, source.path, line)
-    require_within("timesteps", timesteps, MAX_TIMESTEPS, source.path, line)
+def require_plan_size(path: PathArg, agents: int, timesteps: int, line: int | None) -> None:
+    require_within("agents", agents, MAX_AGENTS, path, line)
+    require_within("timesteps", timesteps - 1, MAX_TIMESTEPS, path, line)
     what = "positions (agents × timesteps)"
-    require_within(what, agents * timesteps, MAX_PLAN_POSITIONS, source.path, line)
+    require_within(what, agents * timesteps, MAX_PLAN_POSITIONS, path, line)
 
 
 def tabulate(source: Source, paths: list[Ints], line_of: Callable[[int, int], int]) -> Ints:
@@ -75,7 +79,7 @@ def tabulate(source: Source, paths: list[Ints], line_of: Callable[[int, int], in
             cause = f"time {times[visit]} is out of order; an agent's times begin at 0 and rise"
             raise source.error(cause, line_of(agent, visit))
     timesteps = max(int(path[-1, -1]) for path in paths) + 1
-    require_plan_size(source, len(paths), timesteps, None)
+    require_plan_size(source.path, len(paths), timesteps, None)
     places = np.empty((timesteps, len(paths), paths[0].shape[1] - 1), np.int32)
     for agent, path in enumerate(paths):
         places[:, agent] = np.repeat(path[:, :-1], np.diff(path[:, -1], append=timesteps), axis=0)

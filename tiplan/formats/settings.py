@@ -9,7 +9,7 @@ from typing import TypeVar
 from tiplan.formats.movingai import read_map, read_scenario
 from tiplan.formats.roster import Entry, Roster
 from tiplan.formats.text import INTEGER, Source, quoted
-from tiplan.model.instance import Defaults, Instance
+from tiplan.model.instance import Defaults
 from tiplan.support.errors import InputError
 from tiplan.tools.generate import scatter
 
@@ -34,7 +34,7 @@ _KEYS = (
 _ROW = re.compile(r"\s*[,;\s]\s*".join([f"({INTEGER})"] * 4) + r"\s*,?")
 
 
-def read_settings_instance(source: Source, agents: int | None) -> Instance:
+def read_settings_instance(source: Source, agents: int | None) -> Roster:
     settings = _Settings(source)
     if "map_file" not in settings.values:
         raise source.error("no map is named; add a line map_file=NAME.map")
@@ -50,12 +50,16 @@ def read_settings_instance(source: Source, agents: int | None) -> Instance:
             instance = scatter(graph, count, defaults.seed or 0)
         except InputError as error:
             raise source.error(error.cause, settings.lines.get("agents")) from None
+        ends = (graph.cells[list(nodes)].tolist() for nodes in (instance.starts, instance.goals))
+        roster = Roster(graph, [Entry(*pair) for pair in zip(*ends, strict=True)])
     elif "scen_file" in settings.values:
         scenario = settings.open_named("scenario", "scen_file")
-        instance = read_scenario(scenario, map_file).instance(count)
+        roster = read_scenario(scenario, map_file)
     else:
-        instance = Roster(read_map(map_file), settings.entries, source.path).instance(count)
-    return replace(instance, defaults=defaults)
+        roster = Roster(read_map(map_file), settings.entries, source.path)
+    if not roster.entries:
+        raise source.error("no agent is listed; add at least one")
+    return replace(roster, usual_count=count, defaults=defaults)
 
 
 class _Settings:

@@ -4,12 +4,14 @@ import codecs
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from tiplan.support.errors import InputError
 from tiplan.support.files import PathArg
 from tiplan.support.limits import MAX_FILE_BYTES
+from tiplan.support.notes import note
 
 INTEGER = r"[-+]?[0-9]{1,9}"
 """A pattern for whole numbers that fit 32 bits."""
@@ -26,14 +28,16 @@ _FOLDERS = ("map", "maps", "scen", "mapf_plan", "plans")
 
 
 def read_text(path: PathArg) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, without byte-order mark, lines ending in \\n."""
+    """The text of a Unicode or Windows-1252 file, without byte-order mark, lines ending in \\n."""
     data = _read_bytes(Path(path))
     if data.startswith(_ARCHIVES):
         raise InputError("this is a compressed file; unpack it first", path)
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = _decoded(data, encoding, path)
     except UnicodeDecodeError as error:
+        if encoding == "utf-8" and 0 in data:
+            raise InputError("this is binary data (a NUL byte); give a text file", path) from None
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         cause = f"byte 0x{data[error.start]:02x} is not {encoding.upper()}; save it as UTF-8 text"
         raise InputError(cause, path, line) from None
@@ -59,6 +63,23 @@ def _read_bytes(path: Path) -> bytearray:
     if size > MAX_FILE_BYTES:
         raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MB", path)
     return data
+
+
+def _decoded(data: bytearray, encoding: str, path: PathArg) -> str:
+    """What is not UTF-8, nor partly so, is in the code page that it declares, or Windows-1252."""
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8" or b"\0" in data or not data.decode(errors="ignore").isascii():
+            raise
+        if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([-\w]+)""", data):
+            with suppress(LookupError, ValueError):
+                return data.decode(declared[1].decode())
+        with suppress(UnicodeDecodeError):
+            text = data.decode("cp1252")
+            note(f"{path} is not UTF-8, and is read as Windows-1252")
+            return text
+        raise
 
 
 def _encoding(data: bytearray) -> str:

@@ -18,6 +18,7 @@ _HARMLESS_TAG = re.compile(
 )
 _INTEGER = re.compile(INTEGER)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_TRUTH |= {"1": True, "0": False}
 
 
 class Node(NamedTuple):
@@ -29,6 +30,43 @@ class Node(NamedTuple):
 
     def error(self, cause: str) -> InputError:
         return self.source.error(cause, self.line)
+
+    @property
+    def is_null(self) -> bool:
+        return self.value in ("", "~", "null")
+
+    @property
+    def is_set(self) -> bool:
+        """Whether it says something: it is not empty, false or zero."""
+        if isinstance(self.value, str):
+            return not re.fullmatch(r"(?i)~|null|false|0*\.?0*", self.value)
+        return bool(self.value)
+
+    def get(self, key: str) -> "Node | None":
+        found = self.fields("this entry").get(key)
+        return None if found is None or found.is_null or found.value == [] else found
+
+    def has(self, key: str) -> bool:
+        return (found := self.get(key)) is not None and found.is_set
+
+    def need(self, key: str) -> "Node":
+        return self.fields("this entry", key)[key]
+
+    def listed(self, key: str) -> "list[Node]":
+        """The items under an optional key."""
+        found = self.get(key)
+        return [] if found is None or found.value == {} else found.items(f"'{key}'")
+
+    def at_least(self, count: int, what: str) -> "list[Node]":
+        if not isinstance(self.value, list) or len(self.value) < count:
+            raise self.error(f"{what} must be a list of at least {count} values")
+        return list(self.value)
+
+    def plain(self) -> Any:
+        """Without lines, and without keys that have no value."""
+        if isinstance(self.value, dict):
+            return {key: value.plain() for key, value in self.value.items() if not value.is_null}
+        return self.value if isinstance(self.value, str) else [item.plain() for item in self.value]
 
     def text(self, what: str) -> str:
         if not isinstance(self.value, str):
@@ -55,7 +93,7 @@ class Node(NamedTuple):
         return _TRUTH[word]
 
     def items(self, what: str) -> "list[Node]":
-        if self.value in ("", "~", "null"):
+        if self.is_null:
             return []
         if not isinstance(self.value, list):
             raise self.error(f"{what} must be a list, with '- ' before each item")
@@ -94,7 +132,7 @@ class _Builder:
     def __init__(self, source: Source, events: Iterator[Any]) -> None:
         self.source, self.events = source, events
         self.anchors: dict[str, tuple[Node, int]] = {}
-        self.size = 0
+        self.size = self.copied = 0
 
     def document(self) -> Node:
         roots = [
@@ -114,13 +152,13 @@ class _Builder:
             return self._alias(event.anchor, line)
         if event.tag and not _HARMLESS_TAG.fullmatch(event.tag):
             raise self.source.error(f"the tag {quoted(event.tag)} is not read; remove it", line)
-        self._count(1, line)
+        self.size += 1
         if kind == "ScalarEvent":
             value = event.value
         elif kind == "SequenceStartEvent":
             value = self._children(depth + 1, line)
         else:
-            value = _mapping(self._children(depth + 1, line))
+            value = mapping_of(self._children(depth + 1, line))
         node = Node(value, self.source, line)
         if event.anchor:
             self.anchors[event.anchor] = node, self.size - before
@@ -140,17 +178,15 @@ class _Builder:
             cause = f"the alias {quoted(anchor)} names no earlier value; write the value out"
             raise self.source.error(cause, line)
         node, size = self.anchors[anchor]
-        self._count(size, line)
-        return node._replace(line=line)
-
-    def _count(self, values: int, line: int) -> None:
-        self.size += values
-        if self.size > MAX_YAML_VALUES:
+        self.size += size
+        self.copied += size
+        if self.copied > MAX_YAML_VALUES:
             cause = f"with its aliases expanded, the YAML is past the limit of {MAX_YAML_VALUES:,}"
             raise self.source.error(f"{cause} values; use fewer", line)
+        return node._replace(line=line)
 
 
-def _mapping(children: list[Node]) -> dict[str, Node]:
+def mapping_of(children: list[Node]) -> dict[str, Node]:
     mapping: dict[str, Node] = {}
     for key, value in zip(children[::2], children[1::2], strict=True):
         if (name := key.text("a key")) in mapping:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tiplan.model.attributes import lengths_of, positions_of
 from tiplan.support.errors import InputError
+from tiplan.support.wording import printable
 
 if TYPE_CHECKING:
     import networkx
@@ -282,7 +283,8 @@ class Graph:
 
 
 def _text(label: Any) -> str:
-    return f"({','.join(map(str, label))})" if isinstance(label, tuple) else str(label)
+    """Names are made harmless here, once, so that nothing that prints one need take care."""
+    return printable(f"({','.join(map(str, label))})" if isinstance(label, tuple) else str(label))
 
 
 def _node_at(grid: Ints, cell: Any) -> int:

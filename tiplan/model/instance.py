@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from tiplan.model.graph import Graph
 from tiplan.support.errors import InputError
+from tiplan.support.wording import printable
 
 if TYPE_CHECKING:
     import networkx
@@ -42,7 +43,7 @@ class Instance:
 
     def __post_init__(self) -> None:
         names = self.names or [f"a{agent}" for agent in range(len(self.starts))]
-        object.__setattr__(self, "names", tuple(map(str, names)))
+        object.__setattr__(self, "names", tuple(printable(str(name)) for name in names))
         object.__setattr__(self, "starts", tuple(map(int, self.starts)))
         object.__setattr__(self, "goals", tuple(map(int, self.goals)))
         if not self.starts:

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from os import PathLike
 
+from tiplan.support.wording import printable
+
 
 class InputError(ValueError):
     """A file, option or argument is wrong. The message gives the cause and the cure."""
@@ -17,7 +19,7 @@ class InputError(ValueError):
         if self.path is None:
             return self.cause
         place = f"{self.path}:{self.line}" if self.line else f"{self.path}"
-        return f"{place}: {self.cause}"
+        return f"{printable(place)}: {self.cause}"
 
 
 class PlannerError(InputError):

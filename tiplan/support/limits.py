@@ -13,7 +13,7 @@ MAX_PLAN_POSITIONS = 50_000_000
 """Agents times timesteps."""
 MAX_YAML_DEPTH = 32
 MAX_YAML_VALUES = 10_000_000
-"""With every alias expanded."""
+"""That aliases copy. What is written out is bounded by the size of the file."""
 
 
 def require_within(

@@ -9,6 +9,7 @@ from tiplan.model.graph import Graph, Ints
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError, require_at_least, require_choice
 from tiplan.support.limits import MAX_AGENTS, MAX_NODES, require_within
+from tiplan.support.notes import note
 
 _Cells = NDArray[np.bool_]
 
@@ -62,6 +63,26 @@ def scatter(graph: Graph, agents: int, seed: int) -> Instance:
     random = np.random.default_rng(seed)
     starts, goals = (tuple(random.permutation(nodes)[:agents].tolist()) for _ in range(2))
     return Instance(graph, starts, goals)
+
+
+def draw_agents(graph: Graph, agents: int, seed: int) -> Instance:
+    """Distinct starts and distinct goals, among stations that can all reach one another."""
+    require_within("agents", agents, MAX_AGENTS)
+    stations = np.array(graph.stations)
+    parts = graph.strong_components[stations]
+    pool = stations[parts == np.bincount(parts, minlength=1).argmax()]
+    if agents > len(pool):
+        raise InputError(
+            f"{agents:,} agents need as many stations that can reach one another, but there are "
+            f"{len(pool):,}; use fewer agents, name more with --station, or give --start and --goal"
+        )
+    if len(pool) < len(stations):
+        note(f"agents are drawn from the {len(pool):,} stations that can reach one another")
+    random = np.random.default_rng(seed)
+    starts = goals = random.permutation(pool)[:agents]
+    while len(pool) > 1 and (starts == goals).any():
+        goals = random.permutation(pool)[:agents]
+    return Instance(graph, tuple(starts), tuple(goals))
 
 
 def _shape(width: int | None, height: int | None, agents: int) -> tuple[int, int]:

@@ -8,18 +8,20 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.support.errors import InputError
 
 MOST_CONFLICTS = 1000
+_POSITIONS_AT_ONCE = 2**18
 
-ConflictKind = Literal["start", "jump", "vertex", "swap", "following", "goal"]
+Nodes = NDArray[np.int32 | np.int64]
+ConflictKind = Literal["start", "jump", "one-way", "vertex", "swap", "following", "goal"]
 
 _SENTENCES = {
     "start": "{0} begins on {node}, not on its start {other}",
     "jump": "{0} jumps from {other} to {node}, which are not adjacent",
+    "one-way": "{0} goes from {other} to {node}, against a one-way lane",
     "vertex": "{0} and {1} are both on {node}",
     "swap": "{0} and {1} swap places across {other} and {node}",
     "following": "{0} follows {1} into {node}, which {1} held a timestep before",
@@ -59,7 +61,7 @@ class Validation:
 def validate(
     instance: Instance, plan: Plan, *, no_following: bool = False, unfinished: bool = False
 ) -> Validation:
-    """Find wrong starts, jumps, vertex and swap conflicts, and agents that miss their goals.
+    """Find wrong starts, moves along no lane, vertex and swap conflicts, and missed goals.
 
     With `no_following`, entering a node that another agent held a timestep before is a conflict
     too. With `unfinished`, agents may end anywhere, as in a failed or lifelong run.
@@ -82,6 +84,10 @@ def require_valid(instance: Instance, plan: Plan, *, no_following: bool) -> None
     raise InputError(f"{conflicts[0]}; {cure}", plan.source)
 
 
+def _has_repeat(rows: Nodes) -> NDArray[np.bool_]:
+    return np.asarray((np.diff(np.sort(rows, axis=1), axis=1) == 0).any(axis=1))
+
+
 class _Inspector:
     """Looks at all agents of one timestep at once."""
 
@@ -90,16 +96,33 @@ class _Inspector:
         self.agents = np.arange(instance.agent_count)
         # Never cleared: an entry counts only if that agent really stands there.
         self.holder = np.zeros(len(instance.graph), dtype=np.int64)
-        self.edge_keys = np.append(self._edge_key(*instance.graph.edges.T), np.iinfo(np.int64).max)
+        self.lane_keys = np.append(self._lane_key(*instance.graph.lanes.T), np.iinfo(np.int64).max)
 
     def conflicts(self, unfinished: bool) -> Iterator[Conflict]:
         yield from self._misplaced("start", 0, self.instance.starts)
-        for timestep in range(len(self.positions)):
-            if timestep:
-                yield from self._bad_moves(timestep)
+        yield from self._shared_nodes(0)
+        for timestep in self._suspect_timesteps():
+            yield from self._bad_moves(timestep)
             yield from self._shared_nodes(timestep)
         if not unfinished:
             yield from self._misplaced("goal", len(self.positions) - 1, self.instance.goals)
+
+    def _suspect_timesteps(self) -> Iterator[int]:
+        """Every timestep with a conflict, found for many timesteps at once."""
+        stride = max(_POSITIONS_AT_ONCE // len(self.agents), 1)
+        for first in range(0, len(self.positions) - 1, stride):
+            block = self.positions[first : first + stride + 1].astype(np.int64)
+            before, now = block[:-1], block[1:]
+            moves = before != now
+            suspect = (moves & ~self._is_lane(before, now)).any(axis=1) | _has_repeat(now)
+            # Those who stay get a number of their own, which matches nothing.
+            unique = -1 - self.agents
+            if self.no_following:
+                suspect |= _has_repeat(np.hstack([before, np.where(moves, now, unique)]))
+            else:
+                edges = self._lane_key(np.minimum(before, now), np.maximum(before, now))
+                suspect |= _has_repeat(np.where(moves, edges, unique))
+            yield from (first + 1 + np.flatnonzero(suspect)).tolist()
 
     def _misplaced(
         self, kind: ConflictKind, timestep: int, right: tuple[int, ...]
@@ -114,12 +137,12 @@ class _Inspector:
             yield self._conflict("vertex", timestep, sorted([agent, self.holder[now[agent]]]))
 
     def _bad_moves(self, timestep: int) -> Iterator[Conflict]:
-        """`holder` still describes the timestep before."""
         before, now = self.positions[timestep - 1], self.positions[timestep]
         movers = np.flatnonzero(before != now)
-        keys = self._edge_key(before[movers], now[movers])
-        for agent in movers[self.edge_keys[np.searchsorted(self.edge_keys, keys)] != keys]:
-            yield self._conflict("jump", timestep, [agent], before[agent])
+        for agent in movers[~self._is_lane(before[movers], now[movers])]:
+            kind: ConflictKind = "one-way" if self._is_lane(now[agent], before[agent]) else "jump"
+            yield self._conflict(kind, timestep, [agent], before[agent])
+        self.holder[before] = self.agents
         leaders = self.holder[now[movers]]
         follows = (before[leaders] == now[movers]) & (now[leaders] != now[movers])
         swaps = follows & (now[leaders] == before[movers])
@@ -129,9 +152,12 @@ class _Inspector:
             for pair in np.column_stack([movers, leaders])[follows & ~swaps].tolist():
                 yield self._conflict("following", timestep, pair, before[pair[0]])
 
-    def _edge_key(self, first: Ints, second: Ints) -> NDArray[np.int64]:
-        lower, higher = np.minimum(first, second), np.maximum(first, second)
-        return np.asarray(lower.astype(np.int64) * len(self.instance.graph) + higher)
+    def _lane_key(self, first: Nodes, second: Nodes) -> NDArray[np.int64]:
+        return np.asarray(first.astype(np.int64) * len(self.instance.graph) + second)
+
+    def _is_lane(self, first: Nodes, second: Nodes) -> NDArray[np.bool_]:
+        keys = self._lane_key(first, second)
+        return np.asarray(self.lane_keys[np.searchsorted(self.lane_keys, keys)] == keys)
 
     def _conflict(
         self, kind: ConflictKind, timestep: int, agents: list[int], other: int | None = None

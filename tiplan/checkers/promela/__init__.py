@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
 
-from tiplan.memory.distances import distances_from
+from tiplan.memory.distances import acquire_table, new_distances
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError, require_choice
 
@@ -79,19 +79,20 @@ def _tables(instance: Instance) -> Iterator[str]:
     graph, width = instance.graph, instance.graph.max_degree + 1
     near = [[node, *graph.neighbours(node)] for node in range(len(graph))]
     padded = [row + row[:1] * (width - len(row)) for row in near]
-    distances = [distances_from(graph, goal) for goal in instance.goals]
+    distances = new_distances(graph, instance.agent_count)
+    begins = [acquire_table(distances, goal) for goal in instance.goals]
+    costs = [[distances.detour(at, row[0], node) for node in row] for at in begins for row in near]
     tables = {
         "start": list(instance.starts),
         "goal": list(instance.goals),
-        "neighbours": [sum(1 << node for node in row[1:]) for row in near],
+        "neighbours": [sum(1 << v for v in graph.undirected.neighbours(row[0])) for row in near],
         "near": [node for row in padded for node in row],
         "slots": [(1 << len(row)) - 1 for row in near],
         # For each agent, tail and slot: the slots that are closer to the agent's goal.
         "closer": [
-            sum(1 << slot for slot, rival in enumerate(row) if distance[rival] < distance[node])
-            for distance in distances
-            for row in padded
-            for node in row
+            sum(1 << slot for slot, rival in enumerate(row) if rival < cost)
+            for row in costs
+            for cost in row + row[:1] * (width - len(row))
         ],
     }
     for name, values in tables.items():

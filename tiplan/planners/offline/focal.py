@@ -96,7 +96,7 @@ class Search(Struct):
         source, time = states.node[state], states.time[state] + 1
         for index in range(guide.degree(source) + 1):
             node = guide.option(source, index)
-            if self.is_banned(source, node, time):
+            if self.is_banned(source, node, time) or guide.strands(agent, source, node):
                 continue
             distance = states.distance[state] + guide.detour(agent, source, node)
             conflicts = states.conflicts[state]

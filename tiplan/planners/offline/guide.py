@@ -1,12 +1,15 @@
 """What every solver knows beforehand: the graph, and each agent's way to its goal."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tiplan.jit import I32, I64, Struct, kernel
-from tiplan.memory.distances import DEFAULT_BUDGET, Distances, new_distances
+from tiplan.memory.distances import DEFAULT_BUDGET, OUT_OF_REACH, Distances, new_distances
 from tiplan.model.instance import Instance
 from tiplan.planners.offline.effort import Clock
 from tiplan.support.errors import InputError
+from tiplan.support.notes import note
 
 NONE = -1
 """No agent, node or state."""
@@ -32,8 +35,12 @@ class Guide(Struct):
         return self.targets[self.offsets[node] + index] if index < self.degree(node) else node
 
     def detour(self, agent: int, node: int, neighbour: int) -> int:
-        """How much further from its goal this step takes the agent: -1, 0 or 1."""
+        """How much further from its goal this step takes the agent: from -1 up."""
         return self.distances.detour(self.tables[agent], node, neighbour)
+
+    def strands(self, agent: int, node: int, neighbour: int) -> bool:
+        """Whether this step is against a one-way lane, or leaves no way to the goal."""
+        return self.detour(agent, node, neighbour) == OUT_OF_REACH
 
     def nearer(self, agent: int, node: int) -> int:
         """A neighbour that is nearer the agent's goal; on the goal, the node itself."""
@@ -54,8 +61,10 @@ def survey(guide: Guide, agent: int) -> None:
 
 def new_guide(instance: Instance, clock: Clock) -> Guide:
     count = instance.agent_count
+    if not instance.graph.is_equally_long:
+        note("a plan counts steps, so it ignores the lanes' lengths; `simulate` honours them")
     try:
-        distances = new_distances(instance.graph, count)
+        distances = new_distances(replace(instance.graph, lengths=None), count)
     except InputError:
         cause = f"the distance tables would take over {DEFAULT_BUDGET >> 20:,} MB"
         raise InputError(f"{cause}; use fewer agents") from None

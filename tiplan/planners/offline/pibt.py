@@ -65,7 +65,8 @@ class Crowd(Struct):
         for link in range(depth, -1, -1):
             self.settle(self.chain[link])
         partner, vacated = self.partner[root], self.place[root]
-        if partner != NONE and self.target[partner] == NONE and not self.reserved[vacated]:
+        is_free = partner != NONE and self.target[partner] == NONE and not self.reserved[vacated]
+        if is_free and not self.guide.strands(partner, self.place[partner], vacated):
             self.reserve(partner, vacated)
             self.settle(partner)
 
@@ -77,7 +78,7 @@ class Crowd(Struct):
             holder = self.holder[node]
             swaps = holder != NONE and self.target[holder] == here
             rotates = self.no_rotation != 0 and holder == root and agent != root
-            if self.reserved[node] or swaps or rotates:
+            if self.reserved[node] or swaps or rotates or self.guide.strands(agent, here, node):
                 continue
             rank = direction * self.guide.detour(agent, here, node) * 0x20000
             rank += ((self.luck[agent] ^ node) * 2654435761 >> 16) & 0xFFFF
@@ -131,9 +132,10 @@ class Crowd(Struct):
         return behind == guide.goals[pusher] and guide.detour(pushed, node, behind) < 0
 
     def leads_to_junction(self, behind: int, node: int) -> bool:
-        origin = behind
-        while node >= 0 and node != origin:
+        origin, patience = behind, len(self.holder)  # One-way lanes may lead into another circle.
+        while node >= 0 and node != origin and patience > 0:
             behind, node = node, self.way_on(behind, node)
+            patience -= 1
         return node == _MANY
 
     def way_on(self, behind: int, node: int) -> int:

@@ -1,0 +1,33 @@
+"""What was read from a file, so that a misreading shows at a glance."""
+
+from dataclasses import dataclass
+
+from tiplan.model.graph import Graph
+from tiplan.model.instance import Instance
+from tiplan.support.wording import counted
+
+
+@dataclass(frozen=True)
+class Description:
+    kind: str
+    """The format, as in "an Open-RMF building"."""
+    graph: Graph
+    instance: Instance | None
+    """None if neither the file nor the arguments give agents."""
+
+    @property
+    def agent_count(self) -> int:
+        return 0 if self.instance is None else self.instance.agent_count
+
+    def __str__(self) -> str:
+        graph, stations = self.graph, self.graph.given_stations
+        lanes = [f"{len(graph.one_way):,} one-way"] * (not graph.is_two_way)
+        lanes += ["unequal lengths"] * (not graph.is_equally_long)
+        parts = [
+            counted(len(graph), "node"),
+            counted(len(graph.edges), "edge") + (f" ({', '.join(lanes)})" if lanes else ""),
+            counted(len(graph.dead_ends), "dead end") if graph.dead_ends else "",
+            counted(len(stations), "station") if stations else "",
+            counted(self.agent_count, "agent"),
+        ]
+        return f"{self.kind} with {', '.join(filter(None, parts))}"

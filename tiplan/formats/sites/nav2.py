@@ -1,0 +1,44 @@
+"""The route graphs of Nav2, in GeoJSON."""
+
+from tiplan.formats.sites.layout import Layout, Place
+from tiplan.formats.yaml_tree import Node
+from tiplan.model.graph import Graph
+from tiplan.support.notes import note
+
+_UNMODELLED = {"operations": "operations", "metadata": "metadata (speed limits, penalties)"}
+
+
+def read_nav2(root: Node) -> Graph:
+    layout, lines = Layout(root.source), []
+    for feature in root.listed("features"):
+        shape, properties = feature.need("geometry"), feature.need("properties")
+        kind = shape.need("type").text("a geometry's type")
+        if kind == "Point":
+            x, y, *_ = shape.need("coordinates").at_least(2, "a point")
+            layout.add_node(_id(properties, "id"), Place(x.number("x"), y.number("y")))
+        elif kind in ("LineString", "MultiLineString"):
+            lines.append(properties)
+        else:
+            layout.unmodelled.add("features that are neither points nor lines")
+        layout.unmodelled |= {what for key, what in _UNMODELLED.items() if properties.has(key)}
+    costs = [_cost(line) for line in lines]
+    if any(costs) and not all(costs):
+        note("an edge with a cost is that long; the others are as long as their straight lines")
+    for line, cost in zip(lines, costs, strict=True):
+        layout.add_lane(layout.node(_id(line, "startid")), layout.node(_id(line, "endid")), cost)
+    return layout.graph()
+
+
+def _id(properties: Node, key: str) -> Node:
+    """A GIS may write the whole number 7 as 7.0."""
+    if (found := properties.get(key)) is None:
+        raise properties.error(f"this GeoJSON is no Nav2 route graph: a feature has no '{key}'")
+    return found._replace(value=found.text(key).removesuffix(".0"))
+
+
+def _cost(properties: Node) -> float | None:
+    if (cost := properties.get("cost")) is None:
+        return None
+    if cost.number("a cost") < 0:
+        raise cost.error("a cost must not be below 0")
+    return cost.number("a cost")
