@@ -31,6 +31,8 @@ GOOD = [
     ("Site report,,\n,,\nsource,target,weight\nA,B,1.5\nB,C,2\n", LONG),
     ("Source,Target,Type,Id,Label,Weight\nA,B,Undirected,0,,1.5\nB,C,Undirected,1,,2\n", LONG),
     ("Dock,Aisle 1\nDock,Aisle #2\n", AISLES),
+    ("Dock,Aisle\xa01\nDock\xa0,Aisle #2\n", AISLES),
+    ("from;to;cost\nA;B;1.200,5\n", Graph.from_edges(["AB"], lengths=[1200.5])),
     ("Dock\tAisle 1\nDock\tAisle #2\n", AISLES),
     ('Dock "Aisle 1"\nDock "Aisle #2"\n', AISLES),
     ("(0, 0) (0, 1) {'weight': 2, 'a': 1}\n(0, 1) (1, 1) {'weight': np.int64(3)}\n", CELLS),
@@ -54,6 +56,7 @@ DOUBTFUL = [
     ("from;to;length\nA;B;1,250\nB;C;2\n", 2, "thousands or decimals"),
     ("from;to;length\nA;B;1,5\nB;C;2.000\n", 3, "thousands or decimals"),
     ("from,to,length\nA,B,1,5\n", 2, "more columns than the heading"),
+    ("source,length\nDock,1\nHall,2\n", 1, "looks like a heading"),
     ("A B 1\nB C\n", 2, "has no length"),
     ("A B 1\nB C -1\n", 2, "above 0"),
     ("from,to,oneway\nA,B,perhaps\n", 2, "whether the edge is one-way"),
@@ -90,3 +93,4 @@ def test_what_is_left_out_is_noted(tmp_path):
         "line 1, 'Hall 7', is taken for a title or heading, not an edge",
         "these columns are ignored: 'width'",
     ]
+    assert "two different nodes" in read(tmp_path, "Dock Exit\nDock EXIT.\n")[1][0]

@@ -10,21 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from tiplan.cli import options
-from tiplan.cli.output import FAILURE, SUCCESS, finish, showing_progress
+from tiplan.cli.output import BAD_INPUT, FAILURE, SUCCESS, finish, showing_progress
 from tiplan.support.errors import InputError
+from tiplan.support.notes import note
+from tiplan.support.wording import some
 
 if TYPE_CHECKING:
     from tiplan.model.instance import Instance
     from tiplan.simulator.run import Run
     from tiplan.simulator.settings import Stall
     from tiplan.simulator.simulate import SimulationResult
+    from tiplan.tools.recording import Recording
 
 _MOST_LISTED = 8
-_FAILURES = {
-    "deadlock": "deadlocked",
-    "out-of-budget": "ran out of its budget of activations (see --max-activations)",
-    "out-of-time": "had not finished",
-}
 
 
 @options.with_placement
@@ -60,7 +58,9 @@ def command(
         int | None, Option(help="Give a run up after so many.  [default: grows with the instance]")
     ] = None,
     runs: Annotated[int, Option(help="How many runs.")] = 1,
-    seed: Annotated[int | None, Option(help="The first run's seed.  [default: 0]")] = None,
+    seed: Annotated[
+        int | None, Option(help="The first run's, and that of drawn agents.  [default: 0]")
+    ] = None,
     distance_memory: Annotated[
         float | None, Option(help="MB for distance tables.  [default: 1024]")
     ] = None,
@@ -77,29 +77,52 @@ def command(
     with showing_progress():
         instance = placement.read(file)
         stalls = [_stall(text, instance, "AGENT:TIME:LENGTH") for text in stall or ()]
+        conditions: dict[str, Any] = {
+            "priority": priority,
+            "scheduler": scheduler,
+            "termination": termination,
+            "max_delay": max_delay,
+            "delays": None if delays is None else _probabilities(delays),
+            "stalls": stalls + [_stall(text, instance, "AGENT:TIME") for text in crash or ()],
+            "lifelong": lifelong,
+            "timesteps": timesteps,
+            "max_activations": max_activations,
+            "distance_memory": distance_memory,
+        }
         result = simulate(
             instance,
             planner=planner,
-            priority=priority,
             plan=options.plan_for(planner, plan, instance),
-            scheduler=scheduler,
-            termination=termination,
-            max_delay=max_delay,
-            delays=None if delays is None else _probabilities(delays),
-            stalls=stalls + [_stall(text, instance, "AGENT:TIME") for text in crash or ()],
-            lifelong=lifelong,
-            timesteps=timesteps,
-            max_activations=max_activations,
             runs=runs,
             seed=seed,
             record=record is not None or html is not None,
-            distance_memory=distance_memory,
             jobs=jobs,
+            **conditions,
         )
-        _save(result.runs[0], record, html)
-    status = SUCCESS if result.solved == runs else FAILURE
-    text = _text(result, instance.agent_count, lifelong)
-    finish(status, text=text, data=_json(result, lifelong), as_json=as_json)
+        advice = _advice(result, instance, planner, conditions)
+        is_saved = _save(result.runs[0], record, html)
+    _note_collapse(result)
+    status = BAD_INPUT if not is_saved else SUCCESS if result.solved == runs else FAILURE
+    text = _text(result, instance.agent_count, lifelong, advice)
+    finish(status, text=text, data=_json(result, lifelong) | {"advice": advice}, as_json=as_json)
+
+
+def _advice(
+    result: SimulationResult, instance: Instance, planner: str, conditions: dict[str, Any]
+) -> str | None:
+    blocked = (run for run in result.runs if run.dead_end and run.outcome != "out-of-time")
+    if (run := next(blocked, None)) is None:
+        return None
+    from tiplan.simulator.advice import way_past_dead_ends
+
+    return way_past_dead_ends(instance, planner, conditions | {"seed": run.seed})
+
+
+def _note_collapse(result: SimulationResult) -> None:
+    if collapses := [run.collapse for run in result.runs if run.collapse]:
+        best, last = map(fmean, zip(*collapses, strict=True))
+        share = f" in {len(collapses):,} of {len(result.runs):,} runs" * (len(result.runs) > 1)
+        note(f"throughput collapsed{share}, from {best:.2f} arrivals a timestep to {last:.2f}")
 
 
 def _stall(text: str, instance: Instance, form: str) -> Stall:
@@ -111,7 +134,7 @@ def _stall(text: str, instance: Instance, form: str) -> Stall:
     if agent in instance.names:
         return Stall(instance.names.index(agent), *map(int, times))
     if not re.fullmatch(r"[0-9]{1,9}", agent):
-        raise InputError(f"no agent {agent!r}; give an index, or one of {_some(instance.names)}")
+        raise InputError(f"no agent {agent!r}; give an index, or one of {some(instance.names)}")
     return Stall(int(agent), *map(int, times))
 
 
@@ -122,15 +145,31 @@ def _probabilities(text: str) -> list[float]:
         raise InputError(f"--delays takes numbers with commas between them, not {text!r}") from None
 
 
-def _save(run: Run, plan_file: Path | None, page: Path | None) -> None:
-    if run.recording is not None and plan_file is not None:
-        from tiplan.formats import write_plan
+def _save(run: Run, plan_file: Path | None, page: Path | None) -> bool:
+    """A file that cannot be written must not cost the result, nor the other file."""
+    is_saved = True
+    for path, write in ((plan_file, _write_plan), (page, _write_page)):
+        try:
+            if run.recording is not None and path is not None:
+                write(run.recording, path)
+        except InputError as error:
+            note(f"not saved: {error}")
+            is_saved = False
+    return is_saved
 
-        write_plan(plan_file, run.recording.to_plan(), run.recording.instance)
-    if run.recording is not None and page is not None:
-        from tiplan.viewer import view
 
-        view(run.recording, page)
+def _write_plan(recording: Recording, path: Path) -> None:
+    from tiplan.formats import write_plan
+    from tiplan.formats.routes import require_plan_size
+
+    require_plan_size(path, recording.instance.agent_count, recording.timed_moves[1] + 1, None)
+    write_plan(path, recording.to_plan(), recording.instance)
+
+
+def _write_page(recording: Recording, path: Path) -> None:
+    from tiplan.viewer import view
+
+    view(recording, path)
 
 
 def _json(result: SimulationResult, lifelong: bool) -> dict[str, Any]:
@@ -149,7 +188,7 @@ def _json(result: SimulationResult, lifelong: bool) -> dict[str, Any]:
     }
 
 
-def _text(result: SimulationResult, agents: int, lifelong: bool) -> str:
+def _text(result: SimulationResult, agents: int, lifelong: bool, advice: str | None) -> str:
     data, failed = _json(result, lifelong), [run for run in result.runs if run.outcome != "solved"]
     figures = {
         "sum of costs": data["soc_mean"],
@@ -158,21 +197,11 @@ def _text(result: SimulationResult, agents: int, lifelong: bool) -> str:
         f"arrived, of {agents:,}": data["arrived_mean"] if failed else None,
         "activations": data["activations_mean"],
     }
-    lines = [_failure(run) for run in failed[:_MOST_LISTED]]
+    lines = [f"Seed {run.seed} {run.failure}" for run in failed[:_MOST_LISTED]]
     lines += [f"... and {len(failed) - _MOST_LISTED} more failed."] * (len(failed) > _MOST_LISTED)
+    lines += [advice] if advice else []
     lines.append(
         f"{result.solved} of {len(result.runs)} runs solved in {result.seconds:.2f} s. Means:"
     )
     lines += [f"  {name:20}{value:14,.2f}" for name, value in figures.items() if value is not None]
     return "\n".join(lines)
-
-
-def _failure(run: Run) -> str:
-    text = f"Seed {run.seed} {_FAILURES[run.outcome]} at timestep {run.timesteps:,}."
-    text += "".join(f" {_some(cycle)} wait for each other." for cycle in run.cycles[:3])
-    return text + (f" Not done: {_some(run.stuck)}." if run.stuck else "")
-
-
-def _some(names: tuple[str, ...]) -> str:
-    rest = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + rest

@@ -3,13 +3,15 @@
 import ast
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from unicodedata import normalize
 
 from tiplan.formats.edge_columns import Columns, columns_of
 from tiplan.formats.edge_rows import Row, rows_of
 from tiplan.formats.graphs import Attributes, Edge, graph_of
 from tiplan.formats.kinds import NO_KNOWN_KIND
 from tiplan.formats.text import Source, quoted
+from tiplan.model.attributes import LENGTH_KEYS
 from tiplan.model.graph import Graph
 from tiplan.support.notes import note
 
@@ -33,6 +35,7 @@ def read_edge_list(source: Source) -> Graph:
     _note_ignored(columns, rows)
     parts = zip(ends, ways, _attributes(source, rows, columns), strict=True)
     edges = [Edge(*pair, bool(way), attributes) for pair, way, attributes in parts]
+    _note_look_alikes(dict.fromkeys(name for pair in ends for name in pair))
     order = -1 if columns.start > columns.end else 1
     return graph_of(source, {name: {} for pair in ends for name in pair[::order]}, edges)
 
@@ -75,7 +78,9 @@ def _without_heading(source: Source, rows: list[Row]) -> tuple[Columns, list[Row
     if not rows:
         return Columns(), rows
     if 2 * sum(map(_is_edge, rows)) < len(rows):
-        raise source.error(NO_KNOWN_KIND, next(row.line for row in rows if not _is_edge(row)))
+        is_table = len(rows) > 1 and len({len(row.fields) for row in rows}) == 1
+        cause = NO_KNOWN_KIND + f"; {_ADD_HEADING}, and name the other columns" * is_table
+        raise source.error(cause, next(row.line for row in rows if not _is_edge(row)))
     titles = 0
     while titles < min(_MOST_TITLES, len(rows) - 2) and _is_title(rows[titles], rows[titles + 1 :]):
         titles += 1
@@ -128,7 +133,9 @@ def _refuse_doubt(source: Source, rows: list[Row]) -> None:
     first, tables = rows[0], [row.fields for row in rows]
     names = {name for fields in tables[1:] for name in fields[:2]}
     doubt = None
-    if _may_be_counts(first.fields, names, len(rows) - 1):
+    if set(map(str.lower, first.fields)) & set(LENGTH_KEYS) and not names & set(first.fields):
+        doubt = "looks like a heading, but names no column of starts and none of ends"
+    elif _may_be_counts(first.fields, names, len(rows) - 1):
         doubt = "may be an edge, or the numbers of nodes and edges; if it is those, delete it"
     elif _may_be_adjacency(tables):
         doubt = "may be an edge and its length, or a node and its neighbours; for an adjacency "
@@ -213,7 +220,10 @@ def _attributes(source: Source, rows: list[Row], columns: Columns) -> list[Attri
 def _length(source: Source, row: Row, value: str, decimal_comma: bool) -> float:
     if not value:
         raise source.error("this edge has no length, but others have; give it one", row.line)
-    if _NUMBER.fullmatch(value) and ("." if decimal_comma else ",") in value:
+    if re.fullmatch(r"\d{1,3}((,\d{3})+\.|(\.\d{3})+,|( \d{3})+[.,])\d+", value):
+        *thousands, decimals = re.split(r"[., ]", value)
+        value = f"{''.join(thousands)}.{decimals}"
+    elif _NUMBER.fullmatch(value) and ("." if decimal_comma else ",") in value:
         cause = f"the mark in {quoted(value)} may part thousands or decimals"
         raise source.error(f"{cause}; write every length in the form 1234.5", row.line)
     try:
@@ -239,6 +249,18 @@ def _dict(source: Source, row: Row, value: str) -> Attributes:
 def _note_titles(rows: list[Row]) -> None:
     for row in rows:
         note(f"line {row.line}, {quoted(row.text)}, is taken for a title or heading, not an edge")
+
+
+def _note_look_alikes(names: Iterable[str]) -> None:
+    """A slip of the keyboard makes a new node."""
+    seen: dict[str, str] = {}
+    for name in names:
+        other = seen.setdefault(
+            "".join(normalize("NFKC", name).casefold().split()).strip("."), name
+        )
+        if other != name:
+            return note(f"{quoted(other)} and {quoted(name)} are read as two different nodes")
+    return None
 
 
 def _note_ignored(columns: Columns, rows: list[Row]) -> None:

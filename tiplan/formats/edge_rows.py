@@ -3,6 +3,7 @@
 import csv
 import re
 from typing import NamedTuple
+from unicodedata import normalize
 
 from tiplan.formats.text import Source
 
@@ -10,6 +11,7 @@ _DELIMITERS = "\t;,|"
 # networkx leaves a tuple "(0, 1)" and a dict of attributes without quotes.
 _WHOLE = r'"(?:[^"]|"")*+"|\([^()"\n]*+\)|\{.*\}'
 _COMMENT = re.compile(rf"({_WHOLE})|(?:^[ \t]*[#%]|[ \t]#(?!\d)).*", re.MULTILINE)
+_ODD_SPACE = re.compile(r"[^\S\t\n ]")
 
 
 class Row(NamedTuple):
@@ -68,7 +70,10 @@ def _protected(text: str, delimiter: str) -> str:
 
 
 def _trimmed(fields: list[str]) -> list[str]:
-    fields = [field.strip() for field in fields]
+    """Names that look the same are the same, whatever their spaces and accents are made of."""
+    fields = [
+        normalize("NFC", _ODD_SPACE.sub(" ", field)).strip(" \t\n\u200b\ufeff") for field in fields
+    ]
     fields = ["".join(f.split()) if re.fullmatch(r"\([^()]*\)", f) else f for f in fields]
     while fields and not fields[-1]:
         fields.pop()

@@ -6,6 +6,7 @@ of 39,000 cells. Elsewhere a table is full: a word for each node, in `Graph.whol
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, kernel
 from tiplan.memory.heap import Heap
@@ -181,6 +182,16 @@ def distances_from(graph: Graph, source: int) -> Ints:
     distances = _searcher(graph)
     _measure_from(distances, source)
     return np.asarray(distances.steps)[: len(graph)]
+
+
+def distances_to(graph: Graph, goal: int) -> NDArray[np.int64]:
+    """How far each node is from the goal, in `Graph.whole_lengths`; or OUT_OF_REACH."""
+    if not _needs_full_tables(graph):
+        steps = distances_from(graph, goal).astype(np.int64)
+        return np.where(steps < 0, OUT_OF_REACH, steps)
+    distances = new_distances(graph, 1)
+    acquire_table(distances, goal)
+    return np.asarray(distances.full_tables)
 
 
 def _needs_full_tables(graph: Graph) -> bool:

@@ -55,7 +55,8 @@ def cells_of(design: Design, folders: Folders) -> Iterator[Cell]:
     ]
     for file, agents in product(values["instances"], values["agents"]):
         with _blaming(design, "agents"):
-            instance = read_instance(_find(design, file, folders.data), agents=agents)
+            path = _find(design, file, folders.data)
+            instance = read_instance(path, agents=agents, seed=values["seed"])
         strict = any(needs_plan(rule) for rule in planners.values())
         plan = _plan(design, instance, folders, no_following=strict) if planned else None
         for (name, rule), delay in product(planners.items(), values["max_delays"]):
@@ -78,6 +79,13 @@ def digest_of(instance: Instance, plan: Plan | None = None) -> str:
     content = hashlib.sha256(repr((instance.starts, instance.goals)).encode())
     for numbers in (instance.graph.edges, *([plan.positions] if plan else [])):
         content.update(numbers.astype("<i4").tobytes())
+    if (graph := instance.graph).lengths is not None or not graph.is_two_way:
+        content.update(
+            graph.lanes.astype("<i4").tobytes() + graph.whole_lengths.astype("<i8").tobytes()
+        )
+    if graph.given_stations or graph.zones or graph.numbers:
+        zones = {name: sorted(zone) for name, zone in graph.zones.items()}
+        content.update(repr((graph.given_stations, zones, graph.numbers)).encode())
     return content.hexdigest()[:16]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,17 +12,27 @@ from tiplan.language.planner import name_of
 from tiplan.machine.system import System
 from tiplan.memory.world import FAULT, HEAD, MODE, TAIL
 from tiplan.simulator import schedulers
+from tiplan.simulator.dead_ends import blocked_dead_end
+from tiplan.simulator.flow import Collapse, Flow, Patience
 from tiplan.simulator.lifelong import make_lifelong
+from tiplan.simulator.pace import Pace
 from tiplan.simulator.schedulers import BROKEN, FROZEN, RUNNING, SOLVED, Scheduler, advance
 from tiplan.simulator.settings import Settings
 from tiplan.simulator.tally import NEVER, Tally
 from tiplan.support.errors import PlannerError
+from tiplan.support.wording import some
 from tiplan.tools.narration import request_cycles
 from tiplan.tools.recording import Recording
 
-Outcome = Literal["solved", "deadlock", "out-of-budget", "out-of-time"]
+Outcome = Literal["solved", "deadlock", "gridlock", "out-of-budget", "out-of-time"]
 
 _ACTIVATIONS_A_CALL = 2**20
+_FAILURES = {
+    "deadlock": "deadlocked",
+    "gridlock": "ends in gridlock",
+    "out-of-budget": "ran out of its budget of activations",
+    "out-of-time": "had not finished",
+}
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,8 @@ class Run:
     seed: int
     outcome: Outcome
     """A "deadlock" means that no activation can change anything. A lifelong run that lasts
-    until its last timestep is "solved"; any other is then "out-of-time"."""
+    until its last timestep is "solved", or in "gridlock" if agents have stopped arriving; any
+    other is then "out-of-time"."""
     soc: int | None
     makespan: int | None
     timesteps: int
@@ -44,6 +55,34 @@ class Run:
     cycles: tuple[tuple[str, ...], ...]
     """In a deadlock, the cycles of requests."""
     recording: Recording | None
+    last_arrival: int | None = None
+    """The timestep of the latest arrival; in a gridlock, of the agents that are stuck."""
+    collapse: Collapse | None = None
+    """If a lifelong run's throughput fell to less than a third."""
+    dead_end: str | None = None
+    """In a run that failed, a dead end at which agents block each other."""
+
+    @property
+    def failure(self) -> str:
+        """What went wrong, in words; nothing for a run that is solved."""
+        if self.outcome == "solved":
+            return ""
+        text = f"{_FAILURES[self.outcome]} at timestep {self.timesteps:,}"
+        if self.outcome == "gridlock":
+            last = self.last_arrival
+            since = "never arrived" if last is None else f"last arrived at timestep {last:,}"
+            text = f"{text}: {some(self.stuck)} {since}."
+        else:
+            text += " (see --max-activations)." if self._may_need_more else "."
+            text += "".join(f" {some(cycle)} wait for each other." for cycle in self.cycles[:3])
+            text += f" Not done: {some(self.stuck)}." if self.stuck else ""
+        return text + f" Agents block each other at the dead end {self.dead_end}." * bool(
+            self.dead_end
+        )
+
+    @property
+    def _may_need_more(self) -> bool:
+        return self.outcome == "out-of-budget" and self.dead_end is None
 
 
 class Runner:
@@ -66,6 +105,7 @@ class Runner:
             resting_count=home.sum(),
             arrived_count=home.sum(),
             recording=settings.record,
+            flow=Flow(),
         )
         self.scheduler = Scheduler(
             world=world,
@@ -75,6 +115,8 @@ class Runner:
             asynchronous=settings.scheduler == "async",
             termination=schedulers.WEAK if settings.termination == "weak" else schedulers.STRONG,
             delay=(delays * schedulers.CERTAIN).astype(np.int64),
+            stride=0 if instance.graph.is_equally_long else Pace.of(instance.graph).stride,
+            progress=np.zeros(agents, np.int64),
             stalled=np.zeros(agents, np.uint8),
             due=np.empty(agents, np.int32),
             is_due=np.zeros(agents, np.uint8),
@@ -85,6 +127,8 @@ class Runner:
         self.events = [np.empty((0, 4), np.int32)]
         if settings.lifelong:
             self.scheduler.termination = schedulers.ENDLESS
+            self.patience = Patience.of(instance, settings)
+            self.tally.flow = self.patience.new_flow(settings.timesteps or 0)
             self.events.append(make_lifelong(system, self.tally, generator))
         if settings.record:
             most = _ACTIVATIONS_A_CALL + agents * (self.scheduler.max_turns + 1)
@@ -112,7 +156,12 @@ class Runner:
             return self._result("solved" if scheduler.status == SOLVED else "deadlock")
         if tally.time < horizon:
             return self._result("out-of-budget")
-        return self._result("solved" if self.settings.lifelong else "out-of-time")
+        if not self.settings.lifelong:
+            return self._result("out-of-time")
+        stuck = self.patience.stuck(
+            np.asarray(tally.last_arrival), self.settings.stalls, tally.time
+        )
+        return self._result("gridlock" if stuck else "solved", stuck)
 
     def _apply_stalls(self) -> float:
         """Mark who is stalled in the coming timestep; return the last one for which that holds."""
@@ -144,13 +193,16 @@ class Runner:
             f"{self.tally.time} (seed {self.seed}); `tiplan check` finds a shortest such run"
         )
 
-    def _result(self, outcome: Outcome) -> Run:
+    def _result(self, outcome: Outcome, stuck: list[int] | None = None) -> Run:
         tally, names, settings = self.tally, self.system.instance.names, self.settings
         weak = settings.termination == "weak"
         costs = np.asarray(tally.first_arrival if weak else tally.last_arrival)
         done = costs != NEVER if weak else np.asarray(tally.resting) != 0
         has_costs = outcome == "solved" and not settings.lifelong
-        return Run(
+        stuck = stuck or ([] if outcome == "solved" else np.flatnonzero(~done).tolist())
+        arrivals = np.asarray(tally.last_arrival)[stuck if outcome == "gridlock" else slice(None)]
+        lasted = settings.lifelong and outcome in ("solved", "gridlock")
+        run = Run(
             seed=self.seed,
             outcome=outcome,
             soc=int(costs.sum()) if has_costs else None,
@@ -159,10 +211,19 @@ class Runner:
             activations=self.scheduler.activations,
             arrived=tally.arrived_count,
             arrivals=tally.arrivals,
-            stuck=() if outcome == "solved" else tuple(names[k] for k in np.flatnonzero(~done)),
+            stuck=tuple(names[agent] for agent in stuck),
             cycles=self._cycles() if outcome == "deadlock" else (),
-            recording=self._recording() if settings.record else None,
+            recording=None,
+            last_arrival=int(arrivals.max()) or None,
+            collapse=tally.flow.collapse(tally.time) if lasted else None,
+            dead_end=self._dead_end(stuck) if stuck else None,
         )
+        return replace(run, recording=self._recording(run, stuck)) if settings.record else run
+
+    def _dead_end(self, stuck: list[int]) -> str | None:
+        graph = self.system.instance.graph
+        node = blocked_dead_end(graph, self._column(TAIL), self.tally.goal, stuck)
+        return None if node is None else graph.name(node)
 
     def _cycles(self) -> tuple[tuple[str, ...], ...]:
         rows = zip(*map(self._column, (TAIL, HEAD, MODE)), strict=True)
@@ -170,7 +231,7 @@ class Runner:
         names = self.system.instance.names
         return tuple(tuple(names[agent] for agent in cycle) for cycle in request_cycles(state))
 
-    def _recording(self) -> Recording:
+    def _recording(self, run: Run, stuck: list[int]) -> Recording:
         events = np.concatenate(self.events)
         return Recording(
             instance=self.system.instance,
@@ -179,4 +240,7 @@ class Runner:
             moves=events[events[:, 0] > 0][:, :3],
             timesteps=self.tally.time,
             new_goals=events[events[:, 3] >= 0][:, [0, 1, 3]],
+            failure=run.failure,
+            stuck=tuple(stuck),
+            is_endless=self.settings.lifelong,
         )

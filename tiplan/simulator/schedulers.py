@@ -1,11 +1,10 @@
 """Who is activated when: the paper's MAPF-DP timesteps, or any agent at any time."""
 
 from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, call, kernel
-from tiplan.memory.world import HEAD, MODE, NOBODY, World
+from tiplan.memory.world import HEAD, MODE, NOBODY, TAIL, World
 from tiplan.model.trace import EXTENDED, REQUESTING
 from tiplan.simulator.tally import Tally
 
-SCHEDULERS = ("mapf-dp", "async")
 RUNNING, SOLVED, FROZEN, BROKEN = range(4)
 STRONG, WEAK, ENDLESS = range(3)
 
@@ -23,6 +22,11 @@ class Scheduler(Struct):
     delay: I64
     stalled: Unchecked[U8]
     stalled_count: Const
+
+    stride: Const
+    """Where lanes differ in length, how far an agent gets in a timestep. Otherwise 0."""
+    progress: I64
+    """How far each agent has got along its lane."""
 
     status: int
     activations: int
@@ -47,7 +51,7 @@ class Scheduler(Struct):
             if self.stalled[agent]:
                 continue
             if self._mode(agent) == EXTENDED and not self._is_delayed(agent):
-                self.activate(agent)
+                self._drive(agent)
             self.turns[agent] = self.is_due[agent] = 0
             if self._mode(agent) != EXTENDED:
                 self._make_due(agent)
@@ -66,10 +70,12 @@ class Scheduler(Struct):
             if self.status != RUNNING:
                 return
             agent = self.world.ties.draw(self.world.agent_count)
-            if not (
-                self.stalled[agent] or (self._mode(agent) == EXTENDED and self._is_delayed(agent))
-            ):
+            if self.stalled[agent]:
+                continue
+            if self._mode(agent) != EXTENDED:
                 self.activate(agent)
+            elif not self._is_delayed(agent):
+                self._drive(agent)
         self._note_termination()
 
     def activate(self, agent: int) -> None:
@@ -100,6 +106,22 @@ class Scheduler(Struct):
                 more = ties.advance()
         ties.at_random = True
         return self.changes == before
+
+    def _drive(self, agent: int) -> None:
+        """An extended agent is activated at the end of its lane."""
+        if not self.stride or self._reaches_its_head(agent):
+            self.activate(agent)
+
+    def _reaches_its_head(self, agent: int) -> bool:
+        """What is left of the stride counts for the next lane, so time is in step with length."""
+        world = self.world
+        row = agent * world.stride
+        length = world.distances.lane_length(world.rows[row + TAIL], world.rows[row + HEAD])
+        self.progress[agent] += self.stride
+        if self.progress[agent] < length:
+            return False
+        self.progress[agent] = min(self.progress[agent] - length, self.stride - 1)
+        return True
 
     def _mode(self, agent: int) -> int:
         return self.world.read(agent * self.world.stride + MODE)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tiplan.model.instance import Instance
-from tiplan.simulator.schedulers import SCHEDULERS
+from tiplan.simulator.pace import Pace
 from tiplan.support.errors import InputError, require_at_least, require_choice
 
+SCHEDULERS = ("mapf-dp", "async")
 TERMINATIONS = ("strong", "weak")
 LIFELONG_TIMESTEPS = 1000
 
@@ -69,6 +70,7 @@ class Settings:
         agents, across = instance.agent_count, math.isqrt(len(instance.graph))
         pause = max((stall.end for stall in self.stalls if stall.duration), default=0)
         timesteps = 1000 + 20 * (agents + across + plan_length) + len(instance.graph)
+        timesteps *= Pace.of(instance.graph).lane
         slowest = max(self.delays or (self.max_delay,))
         return int(3 * agents * (timesteps / (1 - slowest) + pause))
 

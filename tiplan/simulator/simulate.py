@@ -76,8 +76,8 @@ def simulate(
     require_at_least("--seed", seed, 0)
     require_at_least("--distance-memory", distance_memory, 0.001)
     began, threads = work_clock(), min(cores(jobs), runs)
-    if lifelong and (plan is not None or priority != "counting"):
-        raise InputError("a lifelong run takes no plan, and needs the priority scheme counting")
+    if lifelong and (plan is not None or priority == "once"):
+        raise InputError("a lifelong run takes no plan, and needs the priority counting or waiting")
     settings = settings_for(
         instance,
         scheduler=scheduler,

@@ -3,6 +3,7 @@
 from tiplan.jit import I32, I64, U8, Const, Struct
 from tiplan.memory.world import MODE, TAIL, World
 from tiplan.model.trace import CONTRACTED
+from tiplan.simulator.flow import Flow
 
 NEVER = -1
 
@@ -21,11 +22,13 @@ class Tally(Struct):
     resting_count: int
     arrived_count: int
     arrivals: int
+    flow: Flow
 
-    # Lifelong goals come from `pool[pool_begin[agent]:pool_end[agent]]`, the agent's component.
+    # Lifelong goals come from `pool[pool_begin[agent]:pool_end[agent]]`, stations in reach.
     pool: I32
     pool_begin: I64
     pool_end: I64
+    is_station: U8
     goal_seed: I64
     """A stream for each agent, so that all planners are given the same goals."""
 
@@ -45,12 +48,15 @@ class Tally(Struct):
         self.resting[agent] = resting
 
     def draw_goal(self, agent: int) -> int:
-        """Any node that the agent can reach, other than its present goal."""
+        """Any station that the agent can reach, other than its present goal."""
         ties, begin, last = self.world.ties, self.pool_begin[agent], self.pool_end[agent] - 1
+        goal = self.world.goals[agent]
+        # The last station stands in for the present goal, if that is one.
+        count = last - begin + 1 - self.is_station[goal]
         outer, ties.seed = ties.seed, self.goal_seed[agent]
-        node: int = self.pool[begin + ties.draw(last - begin)]
+        node: int = self.pool[begin + ties.draw(count)]
         self.goal_seed[agent], ties.seed = ties.seed, outer
-        return node if node != self.world.goals[agent] else int(self.pool[last])
+        return node if node != goal else int(self.pool[last])
 
     def hand_out_goal(self, agent: int) -> None:
         """The agent has just switched to its next goal: find the way there, and the goal after."""
@@ -69,6 +75,7 @@ class Tally(Struct):
                 self.first_arrival[agent] = self.time
                 self.arrived_count += 1
             if len(self.pool):
+                self.flow.note_arrival(self.time)
                 self.hand_out_goal(agent)
                 new_goal = self.goal[agent]
         if self.recording:
