@@ -41,6 +41,48 @@ def test_other_families():
     assert len(lines.properties["reachability"].trace.instance.graph.edges) == 2
 
 
+@tiplan.invariant
+def never_on_node_2(agent):
+    return agent.tail != 2
+
+
+@tiplan.invariant
+def ends_are_apart(agent):
+    """False of a ring of four under some numberings, though under no symmetry of the first."""
+    return not (agent.adjacent(0, 2) and not agent.adjacent(0, 1))
+
+
+def test_own_code_is_run_on_every_numbering():
+    options = {"nodes": 3, "agents": 1, "planner": "greedy", "properties": [never_on_node_2]}
+    result, trusting = census(**options, jobs=1), census(**options, symmetry=True, jobs=1)
+    assert totals(result) == (2, 5, {"never-on-node-2": 2}, {"never-on-node-2": 0})
+    assert tiplan.replay(result.properties["never-on-node-2"].trace, property=never_on_node_2).valid
+    assert "provided that" in trusting.properties["never-on-node-2"].reason
+    every = census(**options, symmetry=False, jobs=1)
+    assert (every.instances, every.violations) == (9, {"never-on-node-2": 5})
+    options |= {"nodes": 4, "properties": [ends_are_apart], "jobs": 1}
+    assert census(**options, symmetry=True).violations == {"ends-are-apart": 0}
+    assert census(**options).properties["ends-are-apart"].trace.instance.graph.neighbours(0) == [
+        2,
+        3,
+    ]
+
+
+def test_without_symmetry_every_numbered_graph_counts(cli):
+    # There are 10 biconnected graphs on four numbered nodes.
+    assert (
+        cli("census", "--nodes=4", "--agents=1", "--no-symmetry", "--json").json["instances"] == 160
+    )
+    assert census(grid=(3, 1), agents=2, symmetry=False, jobs=1).instances == 6 * 6
+
+
+def test_solvable_instances():
+    # On a path agents keep their order: of the two orders of their goals, one can be reached.
+    line = {"grid": (4, 1), "agents": 2, "symmetry": False, "jobs": 1}
+    assert census(**line, solvable=True).instances == 12 * 12 // 2
+    assert census(nodes=3, agents=3, solvable=True, jobs=1).instances == 1
+
+
 def test_a_limit_is_never_a_pass():
     result = census(nodes=4, agents=2, max_states=20, jobs=1)
     assert set(verdicts(result).values()) == {"unknown"} and 0 < result.unknown["forest"] < 64

@@ -93,6 +93,20 @@ def test_components_and_lassos(case):
 
 @settings(max_examples=300)
 @given(labelled_graphs())
+def test_traps(case):
+    agents, edges, region, asked, _ = case
+    fair, _ = naive_fair_sets(agents, edges, region, np.flatnonzero(asked))
+    traps = [c for c in fair if all(target in c for state in c for _, target in edges[state])]
+    route = Lassos(stored(agents, edges), only_traps=True).unanswered(asked, region)
+    assert bool(route) == bool(traps)
+    if route:
+        states = follow(route, agents, edges)
+        assert [len(trap) for trap in traps if states[-1] in trap] == [route.trap]
+        assert any(asked[state] and region[states[k:]].all() for k, state in enumerate(states))
+
+
+@settings(max_examples=300)
+@given(labelled_graphs())
 def test_until(case):
     agents, edges, waiting, armed, done = case
     roots = [t for s in np.flatnonzero(armed) for _, t in edges[s]]

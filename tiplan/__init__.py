@@ -32,7 +32,7 @@ _EXPORTS = {
     "tools.validation": "Validation validate",
     "planners": "CausalPIBT CausalPIBTRepaired Greedy",
     "planners.offline": "PlanResult plan",
-    "properties.kinds": "Property always_eventually eventually invariant",
+    "properties.kinds": "Property always_eventually eventually invariant leads_to",
     "simulator.experiment": "ExperimentResult experiment",
     "simulator.run": "Run",
     "simulator.settings": "Stall",
@@ -90,6 +90,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         always_eventually as always_eventually,
         eventually as eventually,
         invariant as invariant,
+        leads_to as leads_to,
     )
     from tiplan.simulator.experiment import (
         ExperimentResult as ExperimentResult,

@@ -7,9 +7,13 @@ from pathlib import Path
 from typing import Literal
 
 from tiplan.model.trace import Trace
+from tiplan.properties.kinds import Property
 from tiplan.support.files import PathArg
 
 Verdict = Literal["holds", "violated", "unknown"]
+
+FAIRNESS = ("weak", "random")
+"""Every agent is activated again and again; or every agent and option has a chance each time."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,11 @@ class Finding:
     """Why it is unknown, or what else qualifies the verdict."""
     trace: Trace | None = None
     """For a violation, a counterexample that has been replayed through the planner."""
+
+
+def under(fairness: str, prop: Property) -> str:
+    """What qualifies a verdict on this property. Weak fairness is the model's own."""
+    return "under random fairness" if fairness == "random" and prop.kind != "invariant" else ""
 
 
 def save_traces(traces: Mapping[str, Trace | None], folder: PathArg | None) -> dict[str, Path]:

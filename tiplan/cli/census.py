@@ -8,7 +8,12 @@ from typing import Annotated
 from typer import Option
 
 from tiplan.cli import options
-from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.counterexample import (
+    findings_json,
+    findings_text,
+    save_findings,
+    showing_failed_run,
+)
 from tiplan.cli.output import counted, finish, showing_progress, status_of
 from tiplan.support.errors import InputError
 
@@ -20,9 +25,22 @@ def command(
         bool, Option("--connected", help="With --nodes: every connected graph instead.")
     ] = False,
     grid: Annotated[str | None, Option(metavar="WxH", help="One open grid instead.")] = None,
+    solvable: Annotated[
+        bool, Option("--solvable", help="Only instances that have a plan without following.")
+    ] = False,
+    symmetry: Annotated[
+        bool | None,
+        Option(
+            "--symmetry/--no-symmetry",
+            help="Check one numbering of the nodes, or check and count every one.  [default: "
+            "your own code is run on every numbering, and they count as one instance]",
+            show_default=False,
+        ),
+    ] = None,
     planner: options.PlannerName = "causal-pibt",
     priority: options.Priority = "once",
     properties: options.Properties = None,
+    fairness: options.Fairness = "weak",
     max_states: Annotated[int | None, Option(help="Give up on an instance after so many.")] = None,
     max_arrivals: options.MaxArrivals = 2,
     out: Annotated[
@@ -35,15 +53,18 @@ def command(
     """Check every instance of a family, up to isomorphism."""
     from tiplan.checkers.census.census import census
 
-    with showing_progress():
+    with showing_failed_run(out, as_json), showing_progress():
         result = census(
             agents=agents,
             nodes=nodes,
             grid=None if grid is None else _size(grid),
             connected=connected,
+            solvable=solvable,
+            symmetry=symmetry,
             planner=planner,
             priority=priority,
             properties=properties or None,
+            fairness=fairness,
             max_states=max_states,
             max_arrivals=max_arrivals,
             checkpoint=None if out is None else out / "census.jsonl",
@@ -61,8 +82,11 @@ def command(
             finding, reason="; ".join(filter(None, [*remarks, finding.reason]))
         )
     summary = (
-        f"{result.instances:,} instances and {result.states:,} states in {result.seconds:.1f} s."
+        f"{result.instances:,} instances and {result.states:,} states in {result.seconds:.1f} s. "
+        f"Fairness: {fairness}."
     )
+    if result.numberings == "all":
+        summary += "\nYour code was run on every numbering of the nodes; --symmetry takes only one."
     finish(
         status_of(finding.verdict for finding in result.properties.values()),
         text=f"{findings_text(annotated, saved)}\n\n{summary}",

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from tiplan.cli import options
-from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.counterexample import (
+    findings_json,
+    findings_text,
+    save_findings,
+    showing_failed_run,
+)
 from tiplan.cli.output import finish, showing_progress, status_of
 
 if TYPE_CHECKING:
@@ -23,6 +28,7 @@ def command(
     plan: options.PlanFile = None,
     priority: options.Priority = "once",
     properties: options.Properties = None,
+    fairness: options.Fairness = "weak",
     max_states: Annotated[int | None, Option(help="Give up after so many states.")] = None,
     max_seconds: Annotated[float | None, Option(help="Give up after so long.")] = None,
     max_memory: Annotated[
@@ -39,13 +45,14 @@ def command(
     """Explore every activation order and every tie of a small instance."""
     from tiplan.checkers.explicit.check import check
 
-    with showing_progress():
+    with showing_failed_run(out, as_json), showing_progress():
         instance = placement.read(file)
         result = check(
             instance,
             planner=planner,
             priority=priority,
             properties=properties or None,
+            fairness=fairness,
             plan=options.plan_for(planner, plan, instance),
             max_states=max_states,
             max_seconds=max_seconds,
@@ -60,6 +67,7 @@ def command(
         "complete": result.complete,
         "depth": result.depth,
         "seconds": result.seconds,
+        "fairness": result.fairness,
         "unmet_premises": result.unmet_premises,
         "properties": findings_json(result.properties, saved),
         "coverage": _coverage_json(result),
@@ -71,7 +79,8 @@ def command(
 
 def _summary(result: CheckResult) -> list[str]:
     extent = "the search is complete" if result.complete else f"incomplete, to depth {result.depth}"
-    lines = [f"{result.states:,} states in {result.seconds:.2f} s; {extent}."]
+    size = f"{result.states:,} states in {result.seconds:.2f} s"
+    lines = [f"{size}; {extent}. Fairness: {result.fairness}."]
     if result.unmet_premises:
         lines.append(
             f"The paper's Theorem 2 does not apply: {' and '.join(result.unmet_premises)}."

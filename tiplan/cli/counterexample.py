@@ -2,35 +2,82 @@
 
 from __future__ import annotations
 
+import json
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import typer
+
 from tiplan.cli.output import counted, painted
+from tiplan.support.errors import PlannerError
+from tiplan.support.notes import notes_so_far
 
 if TYPE_CHECKING:
     from tiplan.checkers.verdicts import Finding
     from tiplan.model.trace import Trace
 
 _WIDTH = 100
+_MOST_ROWS, _ROWS_OF_AN_EXCERPT, _MOST_AGENTS = 120, 40, 8
 
 
-def trace_text(trace: Trace) -> str:
-    """A table of what each activation changed, and then who is stuck and why."""
-    from tiplan.tools.narration import diagnosis, what_changed
+def trace_text(trace: Trace, *, whole: bool = False) -> str:
+    """A table of what each activation changed, and then who is stuck and why.
+
+    Of a long run only the culprits' last steps are shown, unless the `whole` is asked for.
+    """
+    from tiplan.tools.narration import cast, diagnosis, steps_about
 
     names, graph = trace.instance.names, trace.instance.graph
-    ends = zip(names, trace.instance.starts, trace.instance.goals, strict=True)
-    tasks = ", ".join(f"{name} {graph.name(a)} -> {graph.name(b)}" for name, a, b in ends)
-    width = max(5, *map(len, names))
-    lines = [f"Counterexample to {trace.violates} ({tasks})", f"  step  {'agent':{width}}  change"]
-    for index, step in enumerate(trace.steps):
-        if index == trace.loop:
-            lines.append("        -- from here on the run repeats --")
-        change = what_changed(trace, index) or "nothing"
-        lines.append(f"  {index + 1:4}  {names[step.agent]:{width}}  {change}")
+    agents, steps = list(range(len(names))), list(range(len(trace.steps)))
+    if not whole and len(steps) > _MOST_ROWS:
+        agents = cast(trace)[:_MOST_AGENTS] or agents[:_MOST_AGENTS]
+        steps = steps_about(trace, agents)[-_ROWS_OF_AN_EXCERPT:]
+    starts, goals = trace.instance.starts, trace.instance.goals
+    tasks = [f"{names[k]} {graph.name(starts[k])} -> {graph.name(goals[k])}" for k in agents]
+    tasks += [f"and {len(names) - len(agents)} more"] * (len(agents) < len(names))
+    title = "A run into an error" if trace.error else f"Counterexample to {trace.violates}"
+    lines = [f"{title} ({', '.join(tasks)})", *_table(trace, steps)]
+    if len(steps) < len(trace.steps):
+        lines.append(
+            f"  That is the last {len(steps)} that change the agents above, of "
+            f"{len(trace.steps):,} activations; `tiplan replay` lists all."
+        )
     return "\n".join([*lines, textwrap.fill(diagnosis(trace), _WIDTH)])
+
+
+def _table(trace: Trace, steps: list[int]) -> list[str]:
+    from tiplan.tools.narration import what_changed
+
+    names, loop = trace.instance.names, trace.loop
+    width = max(5, *map(len, names))
+    lines = [f"  step  {'agent':{width}}  change"]
+    for index in steps:
+        if loop is not None and index >= loop:
+            lines.append("        -- from here on the run repeats --")
+            loop = None
+        change = what_changed(trace, index) or "nothing"
+        lines.append(f"  {index + 1:4}  {names[trace.steps[index].agent]:{width}}  {change}")
+    return lines
+
+
+@contextmanager
+def showing_failed_run(folder: Path | None, as_json: bool) -> Iterator[None]:
+    """Print and save the run that led to an error in a user's code. The error goes on its way."""
+    from tiplan.checkers.verdicts import Finding
+
+    try:
+        yield
+    except PlannerError as error:
+        if error.trace is not None:
+            findings = {"error": Finding("violated", str(error), error.trace)}
+            saved = save_findings(findings, folder)
+            lines = [trace_text(error.trace), *(f"Saved as {p} and .html" for p in saved.values())]
+            data = findings_json(findings, saved) | {"notes": notes_so_far()}
+            typer.echo(json.dumps(data, indent=2) if as_json else "\n".join(lines))
+        raise
 
 
 def findings_text(findings: Mapping[str, Finding], saved: Mapping[str, Path]) -> str:

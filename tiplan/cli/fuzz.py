@@ -6,7 +6,12 @@ from typing import Annotated
 from typer import Option
 
 from tiplan.cli import options
-from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.counterexample import (
+    findings_json,
+    findings_text,
+    save_findings,
+    showing_failed_run,
+)
 from tiplan.cli.output import FAILURE, SUCCESS, finish, showing_progress
 
 
@@ -37,7 +42,7 @@ def command(
 
     if file is None and plan:
         raise InputError("--plan needs an INSTANCE file")
-    with showing_progress(), TemporaryDirectory() as scratch:
+    with showing_failed_run(out, as_json), showing_progress(), TemporaryDirectory() as scratch:
         set_hypothesis_home_dir(scratch)  # Or it leaves a folder in the user's own.
         instance = placement.read_if_given(file)
         result = fuzz(

@@ -70,6 +70,14 @@ Priority = Annotated[str, Option("--priority", help="The priority scheme: once o
 Properties = Annotated[
     list[str] | None, Option("--property", help="A property's name or FILE.py:NAME. Repeatable.")
 ]
+Fairness = Annotated[
+    str,
+    Option(
+        "--fairness",
+        help="weak: every agent is activated again and again. "
+        "random: every agent and every option has a chance each time.",
+    ),
+]
 MaxArrivals = Annotated[
     int,
     Option("--max-arrivals", help="With --priority counting: the bound on each agent's arrivals."),

@@ -27,7 +27,7 @@ def command(
     with showing_progress():
         trace = read_trace(file)
         result = replay(trace, planner=planner, property=prop)
-    text = f"{trace_text(trace)}\n\nvalid" if result.valid else "invalid"
+    text = f"{trace_text(trace, whole=True)}\n\nvalid" if result.valid else "invalid"
     finish(
         SUCCESS if result.valid else FAILURE,
         text=f"{text}: {result.reason}",

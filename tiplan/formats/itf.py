@@ -18,7 +18,8 @@ from tiplan.model.trace import MODE_NAMES, NOWHERE, Configuration, Step, Trace
 from tiplan.support.errors import InputError, require_choice, require_format
 from tiplan.support.files import PathArg, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 had no onset, trap, error or lifelong."""
 
 _MODEL_KINDS = {"tail": "node", "head": "node", "mode": "mode", "fault": "integer"}
 
@@ -33,9 +34,13 @@ def write_trace(path: PathArg, trace: Trace) -> Path:
         "options": {
             "priority": trace.priority,
             "plan": trace.plan and trace.plan.positions.tolist(),
+            "lifelong": trace.lifelong,
         },
         "property": trace.violates,
         "culprits": trace.culprits,
+        "onset": trace.onset,
+        "trap": trace.trap,
+        "error": trace.error,
         "kinds": trace.kinds,
         "schedule": [step._asdict() for step in trace.steps],
     }
@@ -91,8 +96,11 @@ def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
     instance = instance_from(meta["instance"])
     # The order comes from the list, since tools that rewrite JSON may sort an object's keys.
     kinds = {field: meta["kinds"][field] for field in document["vars"]}
-    plan, loop = meta["options"]["plan"], document.get("loop")
-    if kinds != meta["kinds"] or kinds | _MODEL_KINDS != kinds:
+    plan, lifelong = meta["options"]["plan"], meta["options"].get("lifelong", False)
+    if not isinstance(lifelong, bool):
+        raise InputError("lifelong is neither true nor false")
+    required = _MODEL_KINDS | ({"goal": "node"} if lifelong else {})
+    if kinds != meta["kinds"] or kinds | required != kinds:
         raise InputError("its vars are not the fields that it declares")
     nodes = {instance.graph.name(node): node for node in range(len(instance.graph))}
     return Trace(
@@ -107,8 +115,16 @@ def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
             Step(checked(s["agent"], int), numbers(s["choices"])) for s in meta["schedule"]
         ),
         states=tuple(_state_from(state, kinds, instance, nodes) for state in document["states"]),
-        loop=None if loop is None else checked(loop, int),
+        loop=_optional(document.get("loop"), int),
+        onset=_optional(meta.get("onset"), int),
+        trap=_optional(meta.get("trap"), int),
+        error=_optional(meta.get("error"), str),
+        lifelong=lifelong,
     )
+
+
+def _optional(value: Any, kind: type) -> Any:
+    return None if value is None else checked(value, kind)
 
 
 def _plan_from(rows: Any, instance: Instance) -> Plan:

@@ -12,6 +12,9 @@ MODE_NAMES = ("contracted", "requesting", "extended")
 NOWHERE = -1
 """The head of a contracted agent (the paper's ⊥)."""
 
+NO_ERRORS = "no-errors"
+"""What a run violates if its last activation raises an error."""
+
 AgentState = dict[str, Any]
 """One agent's fields by name: numbers, or frozensets of node numbers."""
 Configuration = tuple[AgentState, ...]
@@ -31,7 +34,7 @@ class Trace(Displayed):
     instance: Instance
     planner: str
     priority: str
-    """The priority scheme: "once" or "counting"."""
+    """The priority scheme: "once", "counting" or "waiting"."""
     plan: Plan | None
     violates: str
     """The name of the property that the run violates."""
@@ -43,6 +46,20 @@ class Trace(Displayed):
     states: tuple[Configuration, ...]
     loop: int | None = None
     """For a lasso, the index of the state that the last state equals."""
+    onset: int | None = None
+    """The index of the state at which the run goes wrong for good, if one state is that."""
+    trap: int | None = None
+    """Under random fairness: how many states can be reached from the loop. None of them is good."""
+    error: str | None = None
+    """The error that ends the run. An activation that raises it leaves the state as it was."""
+    lifelong: bool = False
+    """Whether each arrival brings a new goal. An agent's state then has the field "goal"."""
+
+    def goals(self, index: int) -> tuple[int, ...]:
+        """Each agent's goal in `states[index]`."""
+        if self.lifelong:
+            return tuple(agent["goal"] for agent in self.states[index])
+        return self.instance.goals
 
     def __repr__(self) -> str:
         return f"<Trace of {len(self.steps)} activations that violates {self.violates}>"

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from tiplan.language.planner import Planner, fields_of, name_of
 from tiplan.model.instance import Instance
+from tiplan.model.trace import NO_ERRORS
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import DEFAULT, OPTIONAL
 from tiplan.support.errors import InputError, require_choice
@@ -29,13 +30,19 @@ def resolve_properties(
     for prop in found:
         if missing := [name for name, kind in prop.needs if (name, kind) not in fields]:
             raise InputError(
-                f"{prop.name} needs Causal-PIBT's {missing[0]}, which {name_of(planner)} does not have"
+                f"{prop.name} needs Causal-PIBT's {missing[0]}, "
+                f"which {name_of(planner)} does not have"
             )
-        if PROPERTIES.get(prop.name, prop) != prop or [p.name for p in found].count(prop.name) > 1:
+        is_taken = prop.name in (*PROPERTIES, NO_ERRORS) and not is_standard(prop)
+        if is_taken or [p.name for p in found].count(prop.name) > 1:
             raise InputError(f"two properties are named {prop.name}; rename yours")
     if instance is not None and PROPERTIES["strong-termination"] in found:
         instance.require_distinct_goals()
     return found
+
+
+def is_standard(prop: Property) -> bool:
+    return prop in PROPERTIES.values()
 
 
 def _resolve(wanted: PropertyArg) -> Property:
@@ -44,5 +51,8 @@ def _resolve(wanted: PropertyArg) -> Property:
         return PROPERTIES[wanted]
     found = load_reference(wanted) if isinstance(wanted, str) else wanted
     if not isinstance(found, Property):
-        raise InputError(f"{wanted} is not a property; mark it with @invariant or @eventually")
+        raise InputError(
+            f"{wanted} is not a property; mark it with @invariant, @eventually, "
+            "@always_eventually or @leads_to(condition)"
+        )
     return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from os import PathLike
+from typing import Any
 
 from tiplan.support.wording import printable
 
@@ -24,6 +25,9 @@ class InputError(ValueError):
 
 class PlannerError(InputError):
     """A planner or property does not compile, raises an error or overflows a field."""
+
+    trace: Any = None
+    """If a checker met the error, the `Trace` of a run that leads to it."""
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:

@@ -1,5 +1,6 @@
 """A trace in words, for the terminal and the viewer alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from tiplan.language.agent import FAULTS, OFF_GOAL
@@ -7,6 +8,7 @@ from tiplan.model.trace import (
     CONTRACTED,
     EXTENDED,
     MODE_NAMES,
+    NO_ERRORS,
     NOWHERE,
     REQUESTING,
     AgentState,
@@ -15,6 +17,7 @@ from tiplan.model.trace import (
 )
 
 _TOLD_BY_THE_MOVE = ("tail", "head", "mode", "arrivals", "fault", "own_priority")
+_TOLD_BY_THE_ORDER = ("goal", "just_arrived")
 
 
 def show(trace: Trace, field: str, value: Any) -> str:
@@ -39,6 +42,8 @@ def _show_rank(trace: Trace, rank: int) -> str:
 
 def what_changed(trace: Trace, step: int) -> str:
     """The effect of `trace.steps[step]` on the activated agent, then in brackets on others."""
+    if trace.violates == NO_ERRORS and step == len(trace.steps) - 1:
+        return "raises an error"
     active, names = trace.steps[step].agent, trace.instance.names
     changed = changes(trace, step)
     return " ".join(text if k == active else f"[{names[k]}: {text}]" for k, text in changed)
@@ -61,12 +66,15 @@ def _phrases(trace: Trace, agent: int, before: AgentState, after: AgentState) ->
         elif before["mode"] == REQUESTING:
             parts.append(f"withdraws from {name(before['head'])}")
         else:
-            home = after["tail"] == trace.instance.goals[agent]
+            home = after["tail"] == (before["goal"] if trace.lifelong else trace.goals(0)[agent])
             parts.append(f"arrives at {name(after['tail'])}" + (", its goal" if home else ""))
+    if trace.lifelong and after["goal"] != before["goal"]:
+        parts.append(f"is sent to {name(after['goal'])}")
     if after["fault"] != before["fault"]:
         parts.append(FAULTS[after["fault"]])
+    told = _TOLD_BY_THE_MOVE + _TOLD_BY_THE_ORDER * trace.lifelong
     for field, value in after.items():
-        if field not in _TOLD_BY_THE_MOVE and value != before[field]:
+        if field not in told and value != before[field]:
             parts.append(f"{field} = {show(trace, field, value)}")
     return parts
 
@@ -89,6 +97,8 @@ def request_cycles(state: Configuration) -> list[list[int]]:
 
 def diagnosis(trace: Trace) -> str:
     """Who is at fault or stuck at the end of the trace, and why."""
+    if trace.error is not None:
+        return _error(trace)
     sentences = [_finding(trace)]
     ending = trace.states[-1 if trace.loop is None else trace.loop :]
     if trace.loop is not None or trace.violates == "deadlock-freedom":
@@ -102,7 +112,39 @@ def diagnosis(trace: Trace) -> str:
             if frozen
             else "Every agent is activated in the loop, which can repeat for ever."
         )
+    if trace.trap is not None:
+        extent = "one state" if trace.trap == 1 else f"{trace.trap:,} states"
+        sentences.append(f"No luck helps: the loop lies in a trap of {extent}, with no way out.")
     return " ".join(sentences)
+
+
+def cast(trace: Trace) -> list[int]:
+    """The culprits, and then those whom they wait for or are linked to at the end."""
+    last, agents = trace.states[-1], list(trace.culprits)
+    holders = {me["tail"]: agent for agent, me in enumerate(last)}
+    links = [field for field, kind in trace.kinds.items() if kind == "agent"]
+    for agent in agents:
+        others = [holders.get(last[agent]["head"], agent), *(last[agent][f] for f in links)]
+        agents += [other for other in dict.fromkeys(others) if other not in agents]
+    return agents
+
+
+def steps_about(trace: Trace, agents: Sequence[int]) -> list[int]:
+    """The indexes of the steps that change one of these agents, or that end the run."""
+    states, last = trace.states, len(trace.steps) - 1
+    return [
+        step
+        for step in range(len(trace.steps))
+        if any(states[step][agent] != states[step + 1][agent] for agent in agents)
+        or (step == last and trace.loop is None)
+    ]
+
+
+def _error(trace: Trace) -> str:
+    if trace.violates != NO_ERRORS:
+        return f"In the last state {trace.violates} raises an error: {trace.error}"
+    name = trace.instance.names[trace.steps[-1].agent]
+    return f"The last activation, of {name}, raises an error: {trace.error}"
 
 
 def _finding(trace: Trace) -> str:
@@ -125,6 +167,8 @@ def _finding(trace: Trace) -> str:
         "strong-termination": "The agents never all rest on their goals at once.",
     }
     when = "in the last state" if trace.loop is None else "throughout the loop"
+    if trace.loop is not None and trace.onset is not None:
+        when = f"from activation {trace.onset} on" if trace.onset else "from the start on"
     return known.get(trace.violates, f"{trace.violates} is false of {who} {when}.")
 
 
@@ -138,7 +182,8 @@ def _starvation(trace: Trace, agent: int) -> str:
         for other, state in zip(instance.names, loop[0], strict=True):
             if me["head"] in (state["tail"], state["head"] if state["mode"] == EXTENDED else None):
                 why += f", which {other} holds"
-    return f"{instance.names[agent]} never reaches its goal {name(instance.goals[agent])}: {why}."
+    goal = name(trace.goals(-1)[agent])
+    return f"{instance.names[agent]} never reaches its goal {goal}: {why}."
 
 
 def _deadlock(trace: Trace, cycle: list[int]) -> str:

@@ -8,22 +8,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tiplan.checkers.census.families import Nodes, distinct_goals, distinct_starts, graphs_of
-from tiplan.checkers.explicit.check import DEFAULT_MAX_ARRIVALS, check, gap_in
-from tiplan.checkers.explicit.limits import GaveUp, Limits
-from tiplan.checkers.explicit.refute import refute, violation_depth
-from tiplan.checkers.explicit.search import Search
-from tiplan.checkers.verdicts import Finding
-from tiplan.jit import own_code_digest, work_clock
+from tiplan.checkers.census.families import distinct_starts, graphs_of
+from tiplan.checkers.census.job import Job, digest
+from tiplan.checkers.explicit.check import DEFAULT_MAX_ARRIVALS
+from tiplan.checkers.verdicts import FAIRNESS, Finding, under
+from tiplan.jit import work_clock
 from tiplan.language.planner import Planner, name_of, needs_plan
-from tiplan.machine.system import PRIORITIES, System
+from tiplan.machine.system import PRIORITIES
 from tiplan.model.graph import Graph
-from tiplan.model.instance import Instance
 from tiplan.planners import PlannerArg, is_built_in, resolve_planner
-from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
+from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.runner import require_same_code, run_tasks
+from tiplan.runner import run_tasks
 from tiplan.support.cores import cores
 from tiplan.support.errors import InputError, require_at_least, require_choice
 from tiplan.support.files import PathArg
@@ -45,6 +42,9 @@ class CensusResult(Displayed):
     """The verdict on the whole family. A counterexample is on a graph with the fewest edges, and
     the shortest that was found on those."""
     seconds: float
+    fairness: str = "weak"
+    numberings: str = "one"
+    """Of the nodes: "one" was checked; "all", which count as one instance; or "each" counts."""
 
 
 def census(
@@ -53,9 +53,12 @@ def census(
     nodes: int | None = None,
     grid: tuple[int, int] | None = None,
     connected: bool = False,
+    solvable: bool = False,
+    symmetry: bool | None = None,
     planner: PlannerArg = "causal-pibt",
     priority: str = "once",
     properties: Iterable[PropertyArg] | None = None,
+    fairness: str = "weak",
     max_states: int | None = None,
     max_arrivals: int = DEFAULT_MAX_ARRIVALS,
     checkpoint: PathArg | None = None,
@@ -63,7 +66,11 @@ def census(
     scheduler: str | None = None,
 ) -> CensusResult:
     """Check all distinct starts and distinct goals on every biconnected graph of `nodes` nodes,
-    or every `connected` one, or on one `grid` (width, height).
+    or every `connected` one, or on one `grid` (width, height). `solvable` keeps the instances that
+    have a plan without following.
+
+    Instances that differ only in how the nodes are numbered count as one. Code of your own may tell
+    them apart, so it is run on them all, unless `symmetry` is True. If it is False, each counts.
 
     Results are added to the file `checkpoint` as they come, and a second call goes on from it.
     `scheduler` is the address of a Dask cluster to work on.
@@ -76,10 +83,22 @@ def census(
     if needs_plan(rule):
         raise InputError(f"{name_of(rule)} executes one instance's plan, so use `tiplan check`")
     require_choice("priority", priority, PRIORITIES)
+    require_choice("fairness", fairness, FAIRNESS)
     require_at_least("--max-states", max_states, 1)
     require_at_least("--max-arrivals", max_arrivals, 1)
     wanted = resolve_properties(properties, rule)
-    job = _Job(rule, priority, wanted, max_states, max_arrivals, cores(jobs), _digest(rule, wanted))
+    job = Job(
+        planner=rule,
+        priority=priority,
+        properties=wanted,
+        fairness=fairness,
+        solvable=solvable,
+        numberings=_numberings(symmetry, _is_symmetric(rule, wanted)),
+        max_states=max_states,
+        max_arrivals=max_arrivals,
+        workers=cores(jobs),
+        code=digest(rule, wanted),
+    )
     tasks = {
         f"{index} {list(starts)} {goal}": partial(job.run, index, graph, starts, goal, symmetries)
         for index, graph in enumerate(graphs)
@@ -97,104 +116,34 @@ def census(
     return _total(job, graphs, list(tallies.values()), began)
 
 
-@dataclass(frozen=True)
-class _Job:
-    planner: type[Planner]
-    priority: str
-    properties: tuple[Property, ...]
-    max_states: int | None
-    max_arrivals: int
-    workers: int
-    code: str
-
-    def settings(self) -> dict[str, Any]:
-        return {
-            "planner": name_of(self.planner),
-            "priority": self.priority,
-            "properties": [prop.name for prop in self.properties],
-            "max_states": self.max_states,
-            "max_arrivals": self.max_arrivals,
-            "your code": self.code,
-        }
-
-    def run(
-        self, index: int, graph: Graph, starts: Nodes, goal: int, symmetries: list[Nodes]
-    ) -> Any:
-        """Check the instances with these starts whose first agent has this goal."""
-        require_same_code(self.code, _digest(self.planner, self.properties))
-        instances = states = 0
-        violations, unknown = Counter[str](), Counter[str]()
-        smallest: dict[str, Any] = {}
-        for goals in distinct_goals(len(starts), goal, symmetries):
-            search = self._search(Instance(graph, starts, goals))
-            instances, states = instances + 1, states + search.space.store.count
-            for prop in dict.fromkeys([*self.properties, *MODEL]):
-                length, decided = _shortest_violation(search, prop)
-                unknown[prop.name] += not decided
-                if length is not None:
-                    violations[prop.name] += 1
-                    entry = (len(graph.edges), length, index, starts, goals)
-                    smallest[prop.name] = min(smallest.get(prop.name, entry), entry)
-        counts = {"instances": instances, "states": states}
-        return counts | {"violations": violations, "unknown": +unknown, "smallest": smallest}
-
-    def _search(self, instance: Instance) -> Search:
-        system = System(instance, self.planner, self.priority)
-        limits = Limits(self.max_states, sharers=self.workers)
-        search = Search(system, self.properties, limits, max_arrivals=self.max_arrivals)
-        search.run()
-        if search.interrupted:
-            raise KeyboardInterrupt
-        return search
-
-    def finding(self, instance: Instance, prop: Property) -> Finding:
-        result = check(
-            instance,
-            planner=self.planner,
-            priority=self.priority,
-            properties=[prop],
-            max_states=self.max_states,
-            max_arrivals=self.max_arrivals,
-            jobs=self.workers,
-        )
-        return result.properties[prop.name]
+def _is_symmetric(planner: type[Planner], properties: Iterable[Property]) -> bool:
+    return is_built_in(planner) and all(map(is_standard, properties))
 
 
-def _digest(planner: type[Planner], properties: tuple[Property, ...]) -> str:
-    return own_code_digest(planner, [vars(p) for p in properties if p not in PROPERTIES.values()])
+def _numberings(symmetry: bool | None, symmetric: bool) -> str:
+    if symmetry is False:
+        return "each"
+    return "one" if symmetry or symmetric else "all"
 
 
-def _shortest_violation(search: Search, prop: Property) -> tuple[int | None, bool]:
-    """The counterexample's length, if there is one, and whether the property is decided."""
-    if prop.kind == "invariant":
-        length = violation_depth(search, prop)
-    else:
-        try:
-            route = refute(search, prop)
-        except GaveUp:
-            return None, False
-        length = len(route.edges) if route else None
-    return length, length is not None or gap_in(search) is None
+def _finding(job: Job, prop: Property, graphs: list[Graph], tallies: list[Any]) -> Finding:
+    if found := [
+        tally["smallest"][prop.name] for tally in tallies if prop.name in tally["smallest"]
+    ]:
+        _, _, index, *placement = min(found)
+        return job.finding(prop, graphs[index], *map(tuple, placement))
+    if any(tally["unknown"].get(prop.name) for tally in tallies):
+        return Finding("unknown", "a limit or a bound cut searches short")
+    assumed = job.numberings == "one" and not _is_symmetric(job.planner, [prop])
+    remarks = [under(job.fairness, prop), _ASSUMPTION * assumed]
+    return Finding("holds", "; ".join(filter(None, remarks)))
 
 
-def _is_symmetric(job: _Job, prop: Property) -> bool:
-    return is_built_in(job.planner) and prop in PROPERTIES.values()
-
-
-def _total(job: _Job, graphs: list[Graph], tallies: list[Any], began: float) -> CensusResult:
+def _total(job: Job, graphs: list[Graph], tallies: list[Any], began: float) -> CensusResult:
     violations = sum((Counter(tally["violations"]) for tally in tallies), Counter[str]())
     unknown = sum((Counter(tally["unknown"]) for tally in tallies), Counter[str]())
-    findings = {}
-    for prop in dict.fromkeys([*job.properties, *(p for p in MODEL if violations[p.name])]):
-        if violations[prop.name]:
-            *_, index, starts, goals = min(
-                tally["smallest"][prop.name] for tally in tallies if prop.name in tally["smallest"]
-            )
-            findings[prop.name] = job.finding(Instance(graphs[index], starts, goals), prop)
-        elif unknown[prop.name]:
-            findings[prop.name] = Finding("unknown", "a limit or a bound cut searches short")
-        else:
-            findings[prop.name] = Finding("holds", "" if _is_symmetric(job, prop) else _ASSUMPTION)
+    judged = dict.fromkeys([*job.properties, *(p for p in MODEL if violations[p.name])])
+    findings = {prop.name: _finding(job, prop, graphs, tallies) for prop in judged}
     return CensusResult(
         instances=sum(tally["instances"] for tally in tallies),
         states=sum(tally["states"] for tally in tallies),
@@ -202,4 +151,6 @@ def _total(job: _Job, graphs: list[Graph], tallies: list[Any], began: float) -> 
         unknown={name: unknown[name] for name in findings},
         properties=findings,
         seconds=work_clock() - began,
+        fairness=job.fairness,
+        numberings=job.numberings,
     )

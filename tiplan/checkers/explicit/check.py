@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from tiplan.checkers.coverage import Branch, instrumented
 from tiplan.checkers.explicit.batch import BROKEN
 from tiplan.checkers.explicit.limits import GaveUp, Limits
-from tiplan.checkers.explicit.refute import refute, steps_along, violation_depth
+from tiplan.checkers.explicit.refute import explore, refute, steps_along, violation_depth
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.replay import confirming, counterexample
-from tiplan.checkers.verdicts import Finding
+from tiplan.checkers.verdicts import FAIRNESS, Finding, under
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners import PlannerArg, make_system
@@ -17,7 +17,7 @@ from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.support.cores import cores
-from tiplan.support.errors import require_at_least
+from tiplan.support.errors import require_at_least, require_choice
 from tiplan.support.notebook import Displayed
 
 DEFAULT_MAX_ARRIVALS = 2
@@ -39,6 +39,7 @@ class CheckResult(Displayed):
     """If Theorem 2 or Lemma 3 was checked: what it assumes and this instance does not give."""
     coverage: dict[Branch, bool] | None = None
     """Whether each branch of the rule was taken, if that was asked for."""
+    fairness: str = "weak"
 
 
 def check(
@@ -48,6 +49,7 @@ def check(
     priority: str = "once",
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
+    fairness: str = "weak",
     max_states: int | None = None,
     max_seconds: float | None = None,
     max_memory: float | None = None,
@@ -59,8 +61,10 @@ def check(
 
     A limit (`max_memory` is in MB; the default is most of what is free) or Ctrl-C leaves the
     properties that were not refuted "unknown". `max_arrivals` bounds the `counting` scheme.
+    Under the `fairness` "random", a liveness property holds if it does with probability 1.
     """
     require_at_least("--max-arrivals", max_arrivals, 1)
+    require_choice("fairness", fairness, FAIRNESS)
     limits, threads = Limits(max_states, max_seconds, max_memory), cores(jobs)
     system = make_system(instance, planner, priority, plan)
     wanted = resolve_properties(properties, system.planner, instance)
@@ -69,10 +73,11 @@ def check(
         recording, branches = instrumented(system.planner)
         system = replace(system, planner=recording, coverage=bytearray(len(branches)))
     search = Search(system, wanted, limits, max_arrivals=max_arrivals, threads=threads)
-    search.run()
+    explore(search)
     # A breach of the model explains why the search is incomplete, so it is always reported.
     breaches = [prop for prop in MODEL if violation_depth(search, prop) is not None]
-    findings = {prop.name: _finding(search, prop) for prop in dict.fromkeys([*wanted, *breaches])}
+    judged = dict.fromkeys([*wanted, *breaches])
+    findings = {prop.name: _finding(search, prop, fairness) for prop in judged}
     seconds, store, ledger = limits.seconds, search.space.store, search.space.ledger
     return CheckResult(
         properties=findings,
@@ -84,6 +89,7 @@ def check(
         coverage=dict(sorted(zip(branches, map(bool, system.coverage), strict=True)))
         if coverage
         else None,
+        fairness=fairness,
     )
 
 
@@ -108,11 +114,15 @@ def _unmet_premises(instance: Instance) -> tuple[str, ...]:
     return tuple(unmet)
 
 
-def _finding(search: Search, prop: Property) -> Finding:
+def _finding(search: Search, prop: Property, fairness: str) -> Finding:
     if search.interrupted and prop.kind != "invariant":
         return Finding("unknown", "the search was interrupted")
     try:
-        route = refute(search, prop)
+        if route := refute(search, prop, fairness):
+            with confirming(search.system, prop):
+                steps = steps_along(search, route)
+                trace = counterexample(search.system, prop, steps, route.loop, route.trap)
+            return Finding("violated", under(fairness, prop), trace)
     except GaveUp as reason:
         return Finding("unknown", search.stopped or f"{reason} in the search for fair cycles")
     except MemoryError:
@@ -120,11 +130,8 @@ def _finding(search: Search, prop: Property) -> Finding:
     except KeyboardInterrupt:
         search.interrupted = True
         return Finding("unknown", "the search was interrupted")
-    if route:
-        with confirming(search.system, prop):
-            trace = counterexample(search.system, prop, steps_along(search, route), route.loop)
-        return Finding("violated", trace=trace)
     if gap := gap_in(search):
         return Finding("unknown", gap)
     unbounded = search.system.priority == "counting"
-    return Finding("holds", "no run reaches the bound on arrivals" if unbounded else "")
+    remarks = [under(fairness, prop), "no run reaches the bound on arrivals" * unbounded]
+    return Finding("holds", "; ".join(filter(None, remarks)))

@@ -1,7 +1,8 @@
 """Fair cycles: strongly connected components in which every agent is activated.
 
 This is the path-based algorithm (Gabow 2000). As Couvreur (1999) does for acceptance sets, it
-merges the sets of activated agents whenever it merges components.
+merges the sets of activated agents whenever it merges components. A trap is a fair
+component that no edge leaves.
 """
 
 from collections.abc import Callable
@@ -10,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiplan.checkers.explicit.state_graph import StateGraph
-from tiplan.jit import I64, U8, U32, Struct, kernel
+from tiplan.jit import I64, U8, U32, Const, Struct, kernel
 
 UNFAIR = 2**32 - 1
 FAIR = 2**31
 """A fair component is named FAIR plus one of its states."""
 
+_LEAKS = 1 << 62
+"""Beside the agents activated inside a component: an edge leaves it."""
 _STEPS_A_CALL = 2**22
 _STACK_BYTES = 29
 
@@ -28,6 +31,8 @@ class Components(Struct):
     """Where searches start; empty for everywhere."""
     next_root: int
     fair_count: int
+    leak: Const
+    """_LEAKS if only traps count, or else 0."""
 
     open: U32
     """The visited states whose component is not complete."""
@@ -59,6 +64,7 @@ class Components(Struct):
         top = self.path_size - 1
         agent, target, self.cursor[top] = self.graph.edge(self.path[top], self.cursor[top])
         if target >= len(self.rank) or self.rank[target] >= FAIR:
+            self.inside[self.pending - 1] |= self.leak
             return
         if self.rank[target] == 0:
             self.visit(target, agent)
@@ -80,6 +86,8 @@ class Components(Struct):
             self.rank[self.open[place]] = FAIR + state if fair else UNFAIR
         self.fair_count += int(fair)
         self.open_size, self.pending = self.begin[last], last
+        if last:
+            self.inside[last - 1] |= self.leak
 
 
 @kernel
@@ -104,6 +112,7 @@ def fair_components(
     region: NDArray[np.bool_],
     roots: NDArray[np.bool_] | None,
     watch: Callable[[int], None],
+    only_traps: bool = False,
 ) -> NDArray[np.uint32] | None:
     """For each state, the name of its fair component within the region, or else 0.
 
@@ -115,6 +124,7 @@ def fair_components(
     search = Components(
         graph=graph,
         rank=rank,
+        leak=_LEAKS if only_traps else 0,
         roots=np.empty(0, np.uint8) if roots is None else roots.view(np.uint8),
         open=np.empty(most, np.uint32),
         path=np.empty(most, np.uint32),

@@ -10,6 +10,8 @@ from tiplan.checkers.explicit.components import fair_components
 from tiplan.checkers.explicit.paths import Edge, shortest_path, successors_of
 from tiplan.checkers.explicit.state_graph import StateGraph
 
+_SMALL_TRAP = 1000
+
 
 @dataclass(frozen=True)
 class Route:
@@ -17,6 +19,8 @@ class Route:
 
     edges: list[Edge]
     loop: int | None = None
+    trap: int | None = None
+    """If the cycle lies in a trap, its number of states."""
 
 
 @dataclass(frozen=True)
@@ -25,22 +29,26 @@ class Lassos:
 
     graph: StateGraph
     watch: Callable[[int], None] = lambda _: None
+    only_traps: bool = False
+    """Random fairness: a run leaves, with probability 1, any component that it can leave."""
 
     def staying_in(self, region: Any) -> Route | None:
         """A fair run that enters the region and never leaves it."""
-        components = fair_components(self.graph, region, None, self.watch)
+        components = self._components(region, None)
         if components is None:
             return None
         return self._close(self._reach(0, np.ones_like(region), components != 0), components)
 
     def never_leaving(self, region: Any) -> Route | None:
         """A fair run that lies in the region from its very start."""
-        roots = np.zeros_like(region)
-        roots[0] = True
-        components = fair_components(self.graph, region, roots, self.watch)
-        if components is None:
-            return None
-        return self._close(self._reach(0, region, components != 0), components)
+        return self._staying_from(self._only(0), region, lambda _: [])
+
+    def unanswered(self, asked: Any, region: Any) -> Route | None:
+        """A fair run that lies in the region from one of the `asked` states on."""
+        everywhere = np.ones_like(region)
+        return self._staying_from(
+            asked & region, region, lambda root: self._reach(0, everywhere, self._only(root))
+        )
 
     def let_down(self, done: Any, armed: Any, waiting: Any) -> Route | None:
         """A run that steps from `armed` to `waiting`, and does not leave that for `done`."""
@@ -48,13 +56,26 @@ class Lassos:
         starts = np.flatnonzero(roots)
         if escape := shortest_path(self.graph, starts, waiting, ~waiting & ~done, self.watch):
             return Route(self._arming(armed, escape[0]) + escape[1])
-        components = fair_components(self.graph, waiting, roots, self.watch)
+        return self._staying_from(roots, waiting, lambda root: self._arming(armed, root))
+
+    def _staying_from(
+        self, roots: Any, region: Any, way_to: Callable[[int], list[Edge]]
+    ) -> Route | None:
+        components = self._components(region, roots)
         if components is None:
             return None
         if (inside := np.flatnonzero(roots & (components != 0))).size:
-            return self._close(self._arming(armed, int(inside[0])), components)
-        start, edges = self._path(starts, waiting, components != 0)
-        return self._close(self._arming(armed, start) + edges, components)
+            return self._close(way_to(int(inside[0])), components)
+        start, edges = self._path(np.flatnonzero(roots), region, components != 0)
+        return self._close(way_to(start) + edges, components)
+
+    def _components(self, region: Any, roots: Any) -> Any:
+        components = fair_components(self.graph, region, roots, self.watch, self.only_traps)
+        if components is not None and self.only_traps:
+            # A replay visits every state of the trap as plain Python, so a small one is best.
+            names, sizes = np.unique(components[components != 0], return_counts=True)
+            components[np.isin(components, names[sizes > max(sizes.min(), _SMALL_TRAP)])] = 0
+        return components
 
     def _arming(self, armed: Any, root: int) -> list[Edge]:
         """From the initial state to the root, with a last step from an armed state."""
@@ -70,7 +91,9 @@ class Lassos:
             loop += self._path([here], component, component, owed)[1]
             agent, here = loop[-1]
             owed &= ~(1 << agent)
-        return Route(stem + loop + self._reach(here, component, self._only(entry)), len(stem))
+        loop += self._reach(here, component, self._only(entry))
+        trap = int(np.count_nonzero(component)) if self.only_traps else None
+        return Route(stem + loop, len(stem), trap)
 
     def _reach(self, start: int, allowed: Any, goal: Any) -> list[Edge]:
         return [] if goal[start] else self._path([start], allowed, goal)[1]

@@ -8,36 +8,42 @@ import numpy as np
 from tiplan.checkers.explicit.lassos import Lassos, Route
 from tiplan.checkers.explicit.paths import Edge
 from tiplan.checkers.explicit.search import Search
-from tiplan.checkers.replay import NotACounterexample
+from tiplan.checkers.replay import NotACounterexample, failure
 from tiplan.machine.execution import Execution
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Predicate, Property
+from tiplan.support.errors import PlannerError
 from tiplan.support.progress import report
 
 
 def violation_depth(search: Search, invariant: Property) -> int | None:
     """The fewest activations that break the invariant, if the search saw it broken."""
     ledger, which = search.space.ledger, search.invariants.index(invariant)
-    if not ledger.violated >> which & 1:
-        return None
-    ends = np.asarray(ledger.level_end)[: ledger.depth + 1]
-    return int(np.searchsorted(ends, ledger.first_violation[which], side="right"))
+    return _depth(search, ledger.first_violation[which]) if ledger.violated >> which & 1 else None
 
 
-def refute(search: Search, prop: Property) -> Route | None:
+def refute(search: Search, prop: Property, fairness: str = "weak") -> Route | None:
     """A run that violates the property, among the states that the search expanded."""
     if prop.kind != "invariant":
-        routes = [route for route in _lassos(search, prop) if route]
+        routes = [route for route in _lassos(search, prop, fairness) if route]
         return min(routes, key=lambda route: len(route.edges), default=None)
-    depth = violation_depth(search, prop)
-    if depth is None:
+    if violation_depth(search, prop) is None:
         return None
-    state = search.space.ledger.first_violation[search.invariants.index(prop)]
-    edges: list[Edge] = []
-    for level in reversed(range(depth)):
-        source, edge = _edge_into(search, state, level)
-        state, edges = source, [edge, *edges]
-    return Route(edges)
+    return _route_to(search, search.space.ledger.first_violation[search.invariants.index(prop)])
+
+
+def explore(search: Search) -> None:
+    """Run a search from the initial state. An error in a user's code gets its shortest run."""
+    try:
+        search.run()
+    except PlannerError as error:
+        explained = failure(search.system, search.properties, steps_to_error(search))
+        raise explained or error from None
+
+
+def steps_to_error(search: Search) -> list[Step]:
+    """The way to the state in which a rule or a property raised its error."""
+    return steps_along(search, _route_to(search, search.failed_at))
 
 
 def steps_along(search: Search, route: Route) -> list[Step]:
@@ -52,6 +58,19 @@ def steps_along(search: Search, route: Route) -> list[Step]:
             raise NotACounterexample(f"activation {len(steps) + 1} does not replay")
         steps.append(step)
     return steps
+
+
+def _depth(search: Search, state: int) -> int:
+    ledger = search.space.ledger
+    return int(np.searchsorted(np.asarray(ledger.level_end)[: ledger.depth + 1], state, "right"))
+
+
+def _route_to(search: Search, state: int) -> Route:
+    edges: list[Edge] = []
+    for level in reversed(range(_depth(search, state))):
+        state, edge = _edge_into(search, state, level)
+        edges.append(edge)
+    return Route(edges[::-1])
 
 
 def _edge_into(search: Search, state: int, level: int) -> tuple[int, Edge]:
@@ -72,7 +91,7 @@ def _edge_into(search: Search, state: int, level: int) -> tuple[int, Edge]:
     raise AssertionError("a stored state has no predecessor")
 
 
-def _lassos(search: Search, prop: Property) -> Iterator[Route | None]:
+def _lassos(search: Search, prop: Property, fairness: str) -> Iterator[Route | None]:
     space, limits = search.space, search.limits
 
     def watch(stack_bytes: int) -> None:
@@ -83,12 +102,14 @@ def _lassos(search: Search, prop: Property) -> Iterator[Route | None]:
     if space.store.expanded == 0:
         return
     limits.watch_clock()
-    lassos = Lassos(space.store.graph, watch)
+    lassos = Lassos(space.store.graph, watch, only_traps=fairness == "random")
     for agent in [None] if prop.together else range(search.system.instance.agent_count):
         bad = _false_of(search, prop.holds, agent)
         if prop.kind == "until":
             armed, waiting = (~_false_of(search, p, agent) for p in prop.predicates[1:])
             yield lassos.let_down(~bad, armed, waiting)
+        elif prop.kind == "leads-to":
+            yield lassos.unanswered(~_false_of(search, prop.predicates[1], agent), bad)
         else:
             yield (lassos.never_leaving if prop.kind == "eventually" else lassos.staying_in)(bad)
 

@@ -16,11 +16,10 @@ from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
 from tiplan.jit import unshared
-from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.support.errors import InputError
+from tiplan.support.errors import InputError, PlannerError
 from tiplan.support.interrupts import deferring_interrupts
 from tiplan.support.progress import report
 
@@ -53,6 +52,7 @@ class Search:
             *(p for p in properties if p.kind == "invariant" and p not in MODEL),
         ]
         liveness = [prop for prop in properties if prop.kind != "invariant"]
+        self.properties = [*self.invariants, *liveness]
         self.questions = list(dict.fromkeys(asked for p in liveness for asked in p.predicates))
         self._rule = system.activation().handle
         self._invariant_handles = [system.question(prop.holds).handle for prop in self.invariants]
@@ -68,6 +68,8 @@ class Search:
         self.stopped: str | None = None
         """Why the search is not complete."""
         self.interrupted = False
+        self.failed_at = 0
+        """After a PlannerError, the state in which it was raised."""
         self._interrupt: Callable[[], None] = lambda: None
 
     def run(self) -> None:
@@ -92,20 +94,10 @@ class Search:
             while (outcome := expand(batch, first, end)) == expanding.BATCH_FULL:
                 self.limits.require(2 * batch.keys.nbytes * len(self.batches))
                 _size_batch(batch, 2 * len(batch.hashes))
-        except Exception as error:
-            if batch.world.in_user_code and not isinstance(error, TimeoutError):
-                self._fail_in_python(batch.state)
+        except Exception:
             with self.system.blaming_user_code(batch.world):
                 raise
         return outcome
-
-    def _fail_in_python(self, state: int) -> None:
-        """Meet the same error again where a traceback shows the user's line."""
-        execution = Execution(self.system)
-        execution.restore(self.space.rows_of(state))
-        for predicate in [*(prop.holds for prop in self.invariants), *self.questions]:
-            execution.failing(predicate)
-        execution.successors()
 
     def _new_batch(self) -> Batch:
         batch = Batch(
@@ -150,7 +142,15 @@ class Search:
     def _work(self, relay: Relay, batch: Batch, watch: Callable[[], None] = lambda: None) -> None:
         while states := relay.claim(_BATCH):
             watch()
-            outcome = self.expand(batch, states.start, states.stop)
+            try:
+                outcome = self.expand(batch, states.start, states.stop)
+            except PlannerError:
+                # An earlier state may fail too, and has the shorter run.
+                self.batches[self.batches.index(batch)] = self._new_batch()  # Its world is torn.
+                if relay.await_turn(states):
+                    self.failed_at = batch.state
+                    raise
+                return
             if relay.await_turn(states):
                 self.space.leave_room_for_levels(len(states))
                 outcome = outcome or commit(batch, self.space.ledger, states.start, states.stop)

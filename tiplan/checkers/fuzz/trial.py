@@ -8,13 +8,8 @@ from dataclasses import dataclass, replace
 from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.refute import refute, steps_along
 from tiplan.checkers.explicit.search import MAX_AGENTS, Search
-from tiplan.checkers.replay import (
-    Failing,
-    NotACounterexample,
-    confirming,
-    counterexample,
-    guilty_agents,
-)
+from tiplan.checkers.replay import confirming, counterexample
+from tiplan.checkers.runs import Failing, NotACounterexample, guilty_agents
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.model.instance import Instance
