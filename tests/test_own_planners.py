@@ -271,7 +271,7 @@ def test_each_folder_has_its_own_helpers_in_every_worker(tmp_path):
         program = ["census", "--nodes", 3, "--agents", 1, "--property", "legal-moves", "--jobs", 2]
         result, _ = run_tiplan(*program, "--planner", f"{tmp_path / folder / 'rule.py'}:Rule")
         assert result["states"] == result["instances"] * (most + 1)
-        assert "how the nodes are numbered" in result["properties"]["legal-moves"]["reason"]
+        assert result["numberings"] == "all"
     tiplan.check(
         tiplan.read_instance(SWAP), planner=f"{tmp_path}/a/rule.py:Rule", properties="legal-moves"
     )

@@ -37,8 +37,8 @@ def confirming(system: System, prop: Property) -> Iterator[None]:
         if is_built_in(system.planner) and is_standard(prop):
             raise
         raise PlannerError(
-            f"{name_of(system.planner)} or {prop.name} acts differently from one run to the next "
-            f"({flaw}); it may depend only on the instance and the declared fields"
+            f"{name_of(system.planner)} or {prop.name} acts differently compiled and as plain "
+            f"Python ({flaw}); it may depend only on the instance and the declared fields"
         ) from flaw
 
 
@@ -92,15 +92,20 @@ def failure(
     system: System, properties: Sequence[Property], steps: Sequence[Step]
 ) -> PlannerError | None:
     """The first error on this run, or else in a step from its end. Its `trace` is the run."""
-    # Only compiled code meets an error such as a number that outgrows 64 bits.
-    for compiled in (False, True):
-        run = Run(Execution(system, compiled=compiled), properties)
-        try:
-            run.follow(steps)
-            run.try_every_step()
-        except PlannerError as error:
-            error.trace = run.ending_in(error)
-            return error
+    # Only compiled code gets out of an endless loop, or finds that a number outgrows 64 bits.
+    compiled = _first_error(Run(Execution(system, compiled=True), properties), steps)
+    if compiled and isinstance(compiled.__cause__, TimeoutError):
+        return compiled
+    return _first_error(Run(Execution(system), properties), steps) or compiled
+
+
+def _first_error(run: Run, steps: Sequence[Step]) -> PlannerError | None:
+    try:
+        run.follow(steps)
+        run.try_every_step()
+    except PlannerError as error:
+        error.trace = run.ending_in(error)
+        return error
     return None
 
 
