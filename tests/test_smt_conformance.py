@@ -16,7 +16,7 @@ from tiplan.checkers.smt.bounded import Search
 from tiplan.checkers.smt.finite import OneInstance
 from tiplan.checkers.smt.induction import Induction
 from tiplan.checkers.smt.solver import Oracle
-from tiplan.checkers.smt.state import FIELDS, GHOST, unknown_state
+from tiplan.checkers.smt.state import FIELDS, unknown_state
 from tiplan.checkers.smt.universe import AGENT, BOOL, NODE, PRIORITY, AllInstances
 from tiplan.checkers.smt.unrolling import Unrolling
 from tiplan.formats import read_instance
@@ -156,7 +156,6 @@ def describer(symbolic, values):
     cells = [
         (field, place)
         for field in symbolic._names
-        if field != GHOST
         for place in product(*(range(len(values[sort])) for sort in FIELDS[field][0]))
     ]
     return lambda state: z3.And([fact(f, at, field_value(state, f, *at)) for f, at in cells])

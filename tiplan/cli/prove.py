@@ -54,13 +54,17 @@ def command(
     found = result.properties
     entries = findings_json(found, saved)
     data = {
-        "properties": {name: entries[name] | {"scope": found[name].scope} for name in found},
+        "properties": {
+            name: entries[name] | {"scope": conclusion.scope, "premises": list(conclusion.premises)}
+            for name, conclusion in found.items()
+        },
         "obligations": [asdict(obligation) for obligation in result.obligations],
         "depth": result.depth,
         "seconds": result.seconds,
     }
     scoped = {name: _with_scope(conclusion, any_placement) for name, conclusion in found.items()}
     blocks = _obligations_text(result.obligations) if file is None else []
+    blocks += [_premises_text(name, c.premises) for name, c in found.items() if c.premises]
     text = "\n\n".join([*blocks, findings_text(scoped, saved), f"{result.seconds:.2f} s."])
     finish(status_of(c.verdict for c in found.values()), text=text, data=data, as_json=as_json)
 
@@ -72,11 +76,16 @@ def _with_scope(conclusion: Conclusion, any_placement: bool) -> Conclusion:
     return replace(conclusion, reason=": ".join(filter(None, [scope, conclusion.reason])))
 
 
+def _premises_text(name: str, premises: tuple[str, ...]) -> str:
+    return "\n".join([f"The proof of {name} assumes that", *(f"  - {text}" for text in premises)])
+
+
 def _obligations_text(obligations: tuple[Obligation, ...]) -> list[str]:
     if not obligations:
         return []
     width = max(len(obligation.name) for obligation in obligations)
-    table = "\n".join(f"{o.name:{width}}  {o.case:10}  {o.status}" for o in obligations)
+    cases = max(len(obligation.case) for obligation in obligations)
+    table = "\n".join(f"{o.name:{width}}  {o.case:{cases}}  {o.status}" for o in obligations)
     countermodels = [
         f"A smallest countermodel to {o.name} ({o.case}). It may be unreachable, so it refutes "
         f"nothing.\n{textwrap.indent(o.countermodel, '  ')}"

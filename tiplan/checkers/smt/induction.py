@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import z3
 
-from tiplan.checkers.smt import recovery
+from tiplan.checkers.smt import liveness
 from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.claims import Claim, Obligation, Status
 from tiplan.checkers.smt.countermodel import smallest_countermodel
+from tiplan.checkers.smt.ghosts import AGES, definitions
 from tiplan.checkers.smt.invariants import MODEL, TREES, Formula, throughout
 from tiplan.checkers.smt.solver import Oracle, Problem
-from tiplan.checkers.smt.state import GHOST, unknown_state
+from tiplan.checkers.smt.state import unknown_state
 from tiplan.checkers.smt.universe import AllInstances, Term
 from tiplan.model.trace import MODE_NAMES
 from tiplan.support.progress import report
@@ -24,10 +25,14 @@ class Induction:
     def __init__(self, rule: type[Activation], oracle: Oracle, extra: Sequence[Formula]) -> None:
         """The user's `extra` invariants may rest on one another and on all of ours."""
         self.rule, self.oracle, self.universe = rule, oracle, AllInstances()
-        ours = TREES if GHOST in rule.FIELDS else MODEL
+        self.has_trees = "child_of" in rule.FIELDS
+        ours, ghosts = (TREES, AGES) if self.has_trees else (MODEL, ())
         self.support = ours | dict.fromkeys(extra, (*ours, *extra))
         self.before = unknown_state(self.universe, rule.FIELDS)
         self.after = {mode: rule(self.before, (mode,)) for mode in MODE_NAMES}
+        self.initial = [rule.initial(self.before), *definitions(ghosts, self.before)]
+        for after in self.after.values():
+            after.assumptions += definitions(ghosts, self.before, after)
         self.obligations: dict[tuple[str, str], Obligation] = {}
         self.invariants: list[Formula] = []
         """Those that are proved."""
@@ -38,24 +43,26 @@ class Induction:
     def prove(self, wanted: Iterable[str]) -> None:
         """Try these properties and whatever they rest on."""
         names = set(wanted)
-        recovers = recovery.NAME in names and GHOST in self.rule.FIELDS
-        goals = [f for f in self.support if f.name in names or (recovers and f in TREES)]
+        theorems = [t for t in liveness.THEOREMS.values() if t.name in names and self.has_trees]
+        goals = [f for f in self.support if f.name in names or (theorems and f in TREES)]
         inductive = self._largest_inductive_part(self._with_support(goals))
         if gap := self._first_gap(self._vacuity_claims(inductive)):
             self.gaps |= dict.fromkeys(names, gap)
             return
         self.invariants = inductive
         self.proved = {invariant.name for invariant in inductive}
-        if recovers:
-            self._prove_recovery()
+        if theorems:
+            self._prove_liveness(theorems)
 
-    def _prove_recovery(self) -> None:
+    def _prove_liveness(self, theorems: list[liveness.Theorem]) -> None:
         missing = [lemma.name for lemma in TREES if lemma not in self.invariants]
-        claims = recovery.claims(self.before, self.after, self._assumed(TREES))
-        if gap := _rests_on(missing) if missing else self._first_gap(claims):
-            self.gaps[recovery.NAME] = gap
-        else:
-            self.proved.add(recovery.NAME)
+        system = liveness.System(self.before, self.initial, self.after, self._assumed(TREES))
+        prover = liveness.Prover(system, self._first_gap)
+        for theorem in theorems:
+            if gap := _rests_on(missing) if missing else prover.first_gap(theorem):
+                self.gaps[theorem.name] = gap
+            else:
+                self.proved.add(theorem.name)
 
     def _with_support(self, goals: list[Formula]) -> list[Formula]:
         needed = {*goals, *(lemma for goal in goals for lemma in self.support[goal])}
@@ -78,7 +85,7 @@ class Induction:
 
     def _induction_claims(self, invariant: Formula, standing: list[Formula]) -> Iterator[Claim]:
         name, before = invariant.name, self.before
-        yield Claim(name, "initial", [self.rule.initial(before)], throughout(before, invariant))
+        yield Claim(name, "initial", self.initial, throughout(before, invariant))
         lemmas = [lemma for lemma in self.support[invariant] if lemma in standing]
         assumed = self._assumed([invariant, *lemmas])
         for mode, after in self.after.items():
@@ -89,7 +96,7 @@ class Induction:
         before, assumed = self.before, self._assumed(invariants)
         two_agents = before.some_agent(lambda a, b: a != b)
         yield Claim(_NOT_VACUOUS, "axioms", [two_agents])
-        yield Claim(_NOT_VACUOUS, "initial", [two_agents, self.rule.initial(before)])
+        yield Claim(_NOT_VACUOUS, "initial", [two_agents, *self.initial])
         for mode, after in self.after.items():
             leaves_its_mode = ~getattr(after, mode)(after.me)
             yield Claim(_NOT_VACUOUS, mode, [two_agents, *assumed, leaves_its_mode], None, after)

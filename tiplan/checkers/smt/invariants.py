@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from z3 import And, Implies
 
+from tiplan.checkers.smt.ghosts import older
 from tiplan.checkers.smt.state import State
 from tiplan.checkers.smt.universe import AGENT, Term
 
@@ -58,8 +59,8 @@ def forest(s: State, a: Term) -> Term:
     """Parents are older than their children, and a strict order has no cycle."""
     return And(
         is_properly_linked(s, a),
-        s.every_agent(lambda up: Implies(s.child_of(a, up), s._older(up, a))),
-        s._universe.is_strict_order(AGENT, s._older),
+        s.every_agent(lambda up: Implies(s.child_of(a, up), older(s, up, a))),
+        s.universe.is_strict_order(AGENT, lambda b, c: older(s, b, c)),
     )
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from tiplan.checkers.smt.bounded import Search, Wanted
@@ -10,6 +10,7 @@ from tiplan.checkers.smt.claims import Obligation
 from tiplan.checkers.smt.finite import OneInstance
 from tiplan.checkers.smt.induction import Induction
 from tiplan.checkers.smt.invariants import TREES, Formula
+from tiplan.checkers.smt.liveness import THEOREMS, Theorem
 from tiplan.checkers.smt.request import resolve_wanted, rule_of
 from tiplan.checkers.smt.solver import Oracle, Stopped
 from tiplan.checkers.smt.unrolling import Unrolling
@@ -34,6 +35,8 @@ _MOST_AGENTS, _MOST_CELLS = 32, 10_000
 class Conclusion(Finding):
     scope: Scope
     """What the verdict is about. "bounded" goes with "unknown" only."""
+    premises: tuple[str, ...] = ()
+    """What a proof for all instances assumes. An instance inherits it only if it meets them."""
 
 
 @dataclass(frozen=True)
@@ -74,17 +77,22 @@ def prove(
     if instance is not None and not any_placement and "strong-termination" in names:
         instance.require_distinct_goals()
 
-    uses_lemmas = instance is not None and any(name not in LIVENESS for name in names)
+    uses_lemmas = instance is not None and any(n not in LIVENESS | THEOREMS for n in names)
+    unmet = {} if instance is None else _unmet_premises(names, instance, real)
     started, oracle = time.monotonic(), Oracle(timeout, smtlib)
     with oracle.heeding_interrupts():
         induction = Induction(rule, oracle, [p for p in wanted if isinstance(p, Formula)])
-        found = _for_all_instances(induction, names, with_lemmas=uses_lemmas)
+        hopeful = [name for name in names if name not in unmet]
+        found = _for_all_instances(induction, hopeful, with_lemmas=uses_lemmas) | unmet
         reached = None
         if instance is not None:
-            left = [prop for prop in wanted if found[prop.name].verdict != "holds"]
-            inherited = Conclusion("holds", "it is proved for all instances", scope="instance")
+            left = [
+                prop
+                for prop in wanted
+                if found[prop.name].verdict != "holds" and not isinstance(prop, Theorem)
+            ]
             searched, reached = _on_instance(instance, real, induction, left, depth, any_placement)
-            found = dict.fromkeys(names, inherited) | searched
+            found = {name: searched.get(name) or _inherited(found[name]) for name in names}
     obligations = tuple(induction.obligations.values())
     return ProofResult(found, obligations, reached, time.monotonic() - started)
 
@@ -92,6 +100,22 @@ def prove(
 def _defaults(planner: type[Planner], instance: Instance | None) -> list[PropertyArg]:
     usual = resolve_properties(None, planner)
     return [prop for prop in usual if instance is not None or prop.kind == "invariant"]
+
+
+def _unmet_premises(
+    names: list[str], instance: Instance, planner: type[Planner]
+) -> dict[str, Conclusion]:
+    return {
+        name: Conclusion("unknown", f"its proof assumes that {unmet[0]}", scope="all-instances")
+        for name in names
+        if name in THEOREMS and (unmet := THEOREMS[name].unmet_premises(instance, planner))
+    }
+
+
+def _inherited(general: Conclusion) -> Conclusion:
+    if general.verdict != "holds":
+        return general
+    return replace(general, reason="it is proved for all instances", scope="instance")
 
 
 def _for_all_instances(
@@ -103,8 +127,9 @@ def _for_all_instances(
         induction.prove([*names, *(lemma.name for lemma in TREES if with_lemmas)])
     except Stopped as stop:
         otherwise = str(stop)
+    premises = {name: theorem.premises for name, theorem in THEOREMS.items()}
     return {
-        name: Conclusion("holds", scope="all-instances")
+        name: Conclusion("holds", scope="all-instances", premises=premises.get(name, ()))
         if name in induction.proved
         else Conclusion("unknown", induction.gaps.get(name, otherwise), scope="all-instances")
         for name in names

@@ -7,6 +7,7 @@ import z3
 
 from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.invariants import TREES, Formula
+from tiplan.checkers.smt.liveness import THEOREMS, Theorem
 from tiplan.checkers.smt.rules import RULES
 from tiplan.checkers.smt.state import unknown_state
 from tiplan.checkers.smt.universe import AGENT, AllInstances
@@ -21,8 +22,9 @@ _OPERATORS = "write &, | and ~, since Python's and, or, not and if do not work o
 
 def rule_of(planner: type[Planner]) -> type[Activation]:
     if planner not in RULES:
+        known = ", ".join(map(name_of, RULES))
         raise InputError(
-            f"{name_of(planner)} has no SMT encoding (only {', '.join(name_of(p) for p in RULES)} do); "
+            f"{name_of(planner)} has no SMT encoding (only {known} do); "
             "`tiplan check` works with any planner"
         )
     return RULES[planner]
@@ -30,12 +32,12 @@ def rule_of(planner: type[Planner]) -> type[Activation]:
 
 def resolve_wanted(
     wanted: Iterable[PropertyArg | Formula], planner: type[Planner]
-) -> list[Property | Formula]:
+) -> list[Property | Formula | Theorem]:
     listed = [wanted] if isinstance(wanted, str | Property | Formula) else wanted
     found = list(dict.fromkeys(_resolve(item, planner) for item in listed))
     if not found:
         raise InputError("name at least one property, or leave the option out for the defaults")
-    taken = {*PROPERTIES, *(lemma.name for lemma in TREES)}
+    taken = {*PROPERTIES, *THEOREMS, *(lemma.name for lemma in TREES)}
     for prop in found:
         if isinstance(prop, Formula):
             if prop.name in taken:
@@ -45,10 +47,12 @@ def resolve_wanted(
     return found
 
 
-def _resolve(item: PropertyArg | Formula, planner: type[Planner]) -> Property | Formula:
+def _resolve(item: PropertyArg | Formula, planner: type[Planner]) -> Property | Formula | Theorem:
     found = load_reference(item) if isinstance(item, str) and is_reference(item) else item
     if isinstance(found, Formula):
         return found
+    if isinstance(item, str) and item in THEOREMS.keys() - PROPERTIES.keys():
+        return THEOREMS[item]
     if isinstance(item, str) and not is_reference(item):
         return resolve_properties([item], planner)[0]
     if not isinstance(found, Property):

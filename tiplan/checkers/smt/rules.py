@@ -3,7 +3,7 @@
 import z3
 
 from tiplan.checkers.smt.activation import Activation
-from tiplan.checkers.smt.state import GHOST, State
+from tiplan.checkers.smt.state import State
 from tiplan.checkers.smt.universe import AGENT, Term
 from tiplan.language.planner import Planner
 from tiplan.planners import causal_pibt, greedy, repaired
@@ -24,7 +24,7 @@ class Greedy(Activation):
 
 
 class CausalPIBT(Activation):
-    FIELDS = (*Activation.FIELDS, "priority", "child_of", "candidates", "searched", GHOST)
+    FIELDS = (*Activation.FIELDS, "priority", "child_of", "candidates", "searched")
 
     @classmethod
     def initial(cls, s: State) -> Term:
@@ -34,7 +34,6 @@ class CausalPIBT(Activation):
                 s.priority(a) == s.own_priority(a),
                 s.every_node(lambda n: s.candidates(a, n) == s.nearby(a, n)),
                 s.every_node(lambda n: ~s.searched(a, n)),
-                s.every_agent(lambda b: ~s._older(a, b)) if GHOST in s._names else True,
             )
         )
 
@@ -131,12 +130,6 @@ class CausalPIBT(Activation):
     def take_parent(self, parent: Term) -> None:
         me = self.me
         self.assign_set("child_of", me, lambda a: (a == parent) & (a != me))
-        if GHOST in self._names:  # This agent becomes the youngest.
-            self.assign_where(
-                GHOST,
-                lambda a: z3.BoolVal(True),
-                lambda a, b: (a != me) & ((b == me) | self._older(a, b)),
-            )
 
 
 class CausalPIBTRepaired(CausalPIBT):

@@ -18,11 +18,8 @@ FIELDS = {
     "child_of": ((AGENT, AGENT), BOOL),
     "candidates": ((AGENT, NODE), BOOL),
     "searched": ((AGENT, NODE), BOOL),
-    "_older": ((AGENT, AGENT), BOOL),
 }
 """The sorts of each field's arguments and of its value."""
-
-GHOST = "_older"
 
 
 class State:
@@ -47,12 +44,14 @@ class State:
     """(agent, node)"""
     searched: Function
     """(agent, node)"""
-    _older: Function
-    """A ghost, which no rule reads: the order in which the agents last took a parent."""
 
     def __init__(self, universe: Universe, fields: dict[str, Function]) -> None:
         self._universe, self._names = universe, tuple(fields)
         vars(self).update(fields)
+
+    @property
+    def universe(self) -> Universe:
+        return self._universe
 
     def every_agent(self, body: Function) -> Term:
         """`body` takes one or more agents, as in `lambda a, b: ...`."""

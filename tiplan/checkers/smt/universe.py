@@ -116,8 +116,8 @@ class AllInstances(Universe):
         return z3.BoolVal(True)
 
     def nearer(self, agent: Term, node: Term, other: Term) -> Term:
-        """Never, so an agent may take any candidate: the proofs hold whatever the distances."""
-        return z3.BoolVal(False)
+        """Nothing is known of it, so an agent may take any candidate unless a premise says more."""
+        return self.declare("nearer", [AGENT, NODE, NODE], BOOL)(agent, node, other)
 
     def may_start(self, agent: Term, node: Term) -> Term:
         return z3.BoolVal(True)

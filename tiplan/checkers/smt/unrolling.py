@@ -8,7 +8,7 @@ import z3
 
 from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.finite import OneInstance
-from tiplan.checkers.smt.state import FIELDS, GHOST, State, unknown_state
+from tiplan.checkers.smt.state import FIELDS, State, unknown_state
 from tiplan.checkers.smt.universe import AGENT, Term
 
 Condition = Callable[[State], Term]
@@ -19,8 +19,7 @@ class Unrolling:
 
     def __init__(self, rule: type[Activation], universe: OneInstance) -> None:
         self.rule, self.universe = rule, universe
-        # Without the ghost, two states are equal here exactly when they are in the planner.
-        self.fields = [name for name in rule.FIELDS if name != GHOST]
+        self.fields = rule.FIELDS
         self.now = unknown_state(universe, self.fields)
         self.activation = rule(self.now)
         self._before, self._after = self.cells(self.now), self.cells(self.activation)

@@ -1,0 +1,112 @@
+"""A search that starts afresh, in calm, cannot fail. Here biconnectivity comes in.
+
+Whatever such a search has given up on is a set of occupied nodes, all of whose neighbours it has
+searched. If the hero's own child gave up, that set would leave no room for the free node.
+"""
+
+import z3
+from z3 import And, Implies, Or
+
+from tiplan.checkers.smt.activation import Activation
+from tiplan.checkers.smt.ghosts import Ghost
+from tiplan.checkers.smt.liveness.calm import (
+    CALM,
+    ONE_CHAIN,
+    calm,
+    hero_comes_first,
+    is_ally,
+    only_a_failed_child_sends_back,
+    taken,
+    taken_nodes_are_tails,
+)
+from tiplan.checkers.smt.liveness.premises import biconnected, free_node, hero, two_way
+from tiplan.checkers.smt.liveness.rule import follows, invariant
+from tiplan.checkers.smt.liveness.statements import Agent, Node
+from tiplan.checkers.smt.liveness.trees import (
+    awaits,
+    has_candidates,
+    is_searching,
+    linked,
+    nearby_nodes_are_tried_once,
+    parents_learn_from_failures,
+)
+from tiplan.checkers.smt.state import State
+from tiplan.checkers.smt.universe import Term
+
+
+def starts_afresh(s: State) -> Term:
+    """The hero has been reset, or will be as soon as it is activated."""
+    has_searched = s.some_node(lambda n: s.searched(hero(s), n))
+    return s.contracted(hero(s)) & ~(has_searched & has_candidates(s, hero(s)))
+
+
+fresh: Ghost = Ghost(
+    "fresh",
+    first=lambda s: z3.BoolVal(False),
+    then=lambda s, t: calm(t) & Or(fresh(s), calm(s) & starts_afresh(s), starts_afresh(t)),
+)
+"""Whether it has been calm ever since the hero started afresh."""
+
+FRESH = (*CALM, fresh)
+
+
+@invariant()
+def fresh_is_calm(s: State) -> Term:
+    return Implies(fresh(s), calm(s))
+
+
+def has_given_up(s: State, a: Term, up: Term, n: Term) -> Term:
+    """An ally whose parent waits for it has itself found the node to be of no use."""
+    its_own = And(s.searched(a, n), ~s.searched(up, n), ~s.requests(a, n))
+    return And(fresh(s), is_ally(s, a), awaits(s, up, a), its_own)
+
+
+_SEARCH = (
+    *(*ONE_CHAIN, fresh_is_calm, hero_comes_first, only_a_failed_child_sends_back),
+    *(nearby_nodes_are_tried_once, parents_learn_from_failures),
+)
+
+
+@invariant(*_SEARCH)
+def nothing_new_lies_beyond(s: State, a: Agent, up: Agent, n: Node, m: Node) -> Term:
+    return Implies(has_given_up(s, a, up, n) & s.adjacent(n, m), s.searched(a, m))
+
+
+@invariant(*_SEARCH, taken_nodes_are_tails)
+def the_failed_stay_put(s: State, a: Agent, up: Agent, n: Node) -> Term:
+    """They move only once they are released, and each hangs from `a` or from another of them."""
+
+    def is_held(b: Term) -> Term:
+        hangs = s.every_agent(
+            lambda above: Implies(
+                s.child_of(b, above), (above == a) | has_given_up(s, a, up, s.tail(above))
+            )
+        )
+        return And(linked(s, b), ~is_searching(s, b), is_ally(s, b), hangs)
+
+    held = s.every_agent(lambda b: Implies(s.tail(b) == n, is_held(b)))
+    return Implies(has_given_up(s, a, up, n), taken(s, n) & held)
+
+
+def is_first_try(s: State) -> Term:
+    me = hero(s)
+    return s.every_node(lambda n: Implies(s.searched(me, n), (n == s.tail(me)) | (n == s.head(me))))
+
+
+@follows(
+    *(two_way, biconnected, free_node, nothing_new_lies_beyond, the_failed_stay_put),
+    *(*_SEARCH, taken_nodes_are_tails),
+)
+def a_first_try_cannot_fail(s: State, t: Activation) -> Term:
+    return Implies(And(fresh(s), s.requesting(hero(s)), is_first_try(s)), ~t.contracted(hero(s)))
+
+
+@invariant(*_SEARCH, a_first_try_cannot_fail)
+def hero_tries_once(s: State) -> Term:
+    trying = s.requesting(hero(s)) & is_first_try(s)
+    return Implies(fresh(s), Or(starts_afresh(s), trying, s.extended(hero(s))))
+
+
+@follows(a_first_try_cannot_fail, hero_tries_once)
+def hero_is_never_sent_back(s: State, t: Activation) -> Term:
+    return Implies(fresh(s) & s.requesting(hero(s)), ~t.contracted(hero(s)))
