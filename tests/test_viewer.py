@@ -90,6 +90,14 @@ def test_every_small_graph_gets_well_parted_nodes():
         assert all(np.hypot(*(a - b)) > 0.7 for a, b in combinations(places, 2)), shape.edges
 
 
+def test_a_site_is_drawn_where_its_file_puts_it_with_arrows(tmp_path):
+    lanes = Graph.from_edges(["ab", "ba", "bc", "ca"], directed=True)
+    graph = replace(lanes, positions=np.array([[10.0, 10], [13, 10], [13, 14]]))
+    assert (4 * layout(graph)).tolist() == [[0, 4], [3, 4], [3, 0]]
+    picture = view(Plan.from_paths([[0]]), tmp_path / "a.svg", instance=Instance(graph, [0], [0]))
+    assert groups(picture.path, "one-way")[0][0].get("d").count("Z") == 2
+
+
 def test_a_layout_is_repeatable():
     assert np.array_equal(*(layout(numbered(nx.petersen_graph())) for _ in range(2)))
 
@@ -197,6 +205,23 @@ def test_a_thousand_agents_over_a_thousand_timesteps_fit_in_ten_megabytes(tmp_pa
     assert view(recording, tmp_path / "a.html").path.stat().st_size < 10_000_000
 
 
+def test_a_long_run_is_thinned_out(monkeypatch):
+    instance = generate("random", agents=6, width=6, height=6)
+    recording = simulate(instance, lifelong=True, timesteps=100, record=True).runs[0].recording
+    whole = Motion.of_recording(recording)
+    positions, goals, waits = whole.positions, whole.goals, whole.waits
+    monkeypatch.setattr("tiplan.viewer.motion.MOST_POSITIONS", 90)
+    thin, shown = Motion.of_recording(recording), [*range(0, 100, 7), 100]
+    assert np.array_equal(thin.positions, positions[shown]) and "one in 7" in thin.summary
+    assert np.array_equal(thin.goals, goals[shown]) and np.array_equal(thin.waits, waits)
+
+
+def test_driving_a_long_lane_is_not_waiting():
+    instance = Instance(Graph.from_edges(["ab", "bc"], lengths=[1, 4]), (0,), (2,))
+    motion = Motion.of_recording(simulate(instance, record=True).runs[0].recording)
+    assert not motion.waits.any() and motion.waypoints[:, 2].tolist() == [0.25, 0.5, 0.75]
+
+
 def test_an_invalid_plan_is_shown_with_its_first_conflict(tmp_path):
     picture = view(Plan.from_paths([[0, 2], [3]]), tmp_path / "a.svg", instance=ROW).path
     assert "a0 jumps from (0,0) to (2,0)" in " ".join(texts(picture))
@@ -238,7 +263,7 @@ def files(swap, tmp_path, monkeypatch):
     ],
 )
 def test_the_page_is_named_after_its_subject(cli, files, arguments, page, subject):
-    assert cli("view", *arguments, "--json").json == {"file": page, "subject": subject}
+    assert cli("view", *arguments, "--json").json == {"file": page, "subject": subject, "notes": []}
     assert Path(page).read_text().startswith("<!doctype html>")
 
 

@@ -103,6 +103,9 @@ def stop_the_clock(page):
 
 def test_stepping_through_the_freeze(page, show, freeze):
     show(freeze)
+    assert page.text_content("#position").startswith("After activation 60 of 60")
+    assert "contracted" in page.inner_text("#terms")
+    page.keyboard.press("Home")
     assert page.title() == "causal-pibt violates reachability"
     assert texts(page, "#summary, #position") == [diagnosis(freeze), "The initial state"]
     assert "v2, goal of a0" in texts(page, ".node")
@@ -172,6 +175,23 @@ def test_scrubbing_jumping_and_playing_round_the_loop(page, show, freeze):
     page.keyboard.press("Space")
     page.clock.run_for(1000)
     assert current() == 57
+
+
+def test_a_fleet_has_its_culprits_in_front_and_the_fatal_step_marked(page, show):
+    grid = Graph.from_grid([[1] * 12] * 12)
+    instance = Instance(grid, (*range(22), 130, 131), (*range(48, 70), 131, 130))
+    steps = [Step(22), *map(Step, range(12, 22)), Step(23)]
+    trace = counterexample(make_system(instance, "greedy"), PROPERTIES["deadlock-freedom"], steps)
+    show(trace)
+    assert texts(page, "#agents th")[:3] == ["a22", "a23", "a0"]
+    assert texts(page, "#log li:visible b") == ["0", "1", "12"]
+    assert texts(page, "#log .onset b") == ["12"]
+    expect(page.locator("#overview")).to_be_visible()
+    expect(page.locator("#stage .agent:has-text('a23')")).to_be_in_viewport()
+    page.click("#back")
+    assert texts(page, "#log [aria-current] b") == ["1"]
+    page.click("#onset")
+    assert "where it goes wrong" in page.text_content("#position")
 
 
 class Diarist(Greedy):
@@ -288,6 +308,16 @@ def test_a_lifelong_run_on_a_roadmap_shows_each_new_goal(page, show):
         assert page.text_content("#selection").endswith(f"its goal is {instance.graph.name(node)}")
     assert len(recording.new_goals) > 2
     assert not texts(page, "b")
+
+
+def test_a_run_ends_by_saying_how_it_ended(page, show):
+    show(simulate(PAIR, planner="greedy", record=True).runs[0].recording)
+    assert page.title() == "A failed run of greedy"
+    assert f"Not done: {HOSTILE}, $data." in page.text_content("#summary")
+    ring = Graph.from_edges(["ab", "bc", "ca"], lengths=[2, 3, 4])
+    healthy = simulate(Instance(ring, (0,), (1,)), lifelong=True, timesteps=1, record=True)
+    show(healthy.runs[0].recording, step=-1)
+    assert texts(page, "#counts") == ["1 moving, 0 waiting, 0 on goal"]
 
 
 # Notebooks

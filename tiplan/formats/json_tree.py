@@ -14,7 +14,7 @@ _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[\[{]|[^\s,:\]}]+')
 
 
 def parse_json_or_yaml(source: Source) -> Node:
-    if not re.match(r'\s*\{\s*"', source.text):
+    if not re.match(r'\s*(\{\s*"|//)', source.text):
         return parse_yaml(source)
     try:
         as_text = dict.fromkeys(("parse_int", "parse_float", "parse_constant"), str)

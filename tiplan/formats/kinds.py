@@ -30,7 +30,7 @@ _OPENINGS = {
     Kind.PLAN_BY_TIMESTEP: r"[0-9]+\s*:\s*\(",
     Kind.PLAN_BY_AGENT: r"agent\s*[0-9]+\s*:\s*\(",
     Kind.SETTINGS: r"(?!sep=)\w+\s*=",
-    Kind.YAML: r"""---|%YAML|[{\[]|-\s|["']?[\w-]+["']?\s*:(\s|$)|(agents|map|roadmap):""",
+    Kind.YAML: r"""---|%YAML|(//.*\n)*[{\[]|-\s|["']?[\w-]+["']?\s*:(\s|$)|(agents|map|roadmap):""",
 }
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _FOREIGN = {

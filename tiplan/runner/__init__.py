@@ -15,6 +15,7 @@ Task = Callable[[], Any]
 """It must pickle, and return something that JSON can hold."""
 
 _IN_FLIGHT_ON_A_CLUSTER = 2048
+_SECONDS_BETWEEN_CHECKS = 1
 
 
 def run_tasks(
@@ -51,8 +52,8 @@ def _results(
     tasks: list[tuple[str, Task]], workers: int, scheduler: str | None
 ) -> Iterator[tuple[str, Any]]:
     if scheduler is not None:
-        with dask_cluster(scheduler) as cluster:
-            yield from _gather(cluster, iter(tasks), _IN_FLIGHT_ON_A_CLUSTER)
+        with dask_cluster(scheduler) as (cluster, check):
+            yield from _gather(cluster, iter(tasks), _IN_FLIGHT_ON_A_CLUSTER, check)
         return
     # The first task runs here, so that kernels are compiled once and not by every worker.
     here = len(tasks) if workers == 1 else 1
@@ -63,12 +64,17 @@ def _results(
 
 
 def _gather(
-    executor: Executor, tasks: Iterator[tuple[str, Task]], in_flight: int
+    executor: Executor,
+    tasks: Iterator[tuple[str, Task]],
+    in_flight: int,
+    check: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[str, Any]]:
     running: dict[Future[Any], str] = {}
     while True:
         running |= {executor.submit(t): name for name, t in islice(tasks, in_flight - len(running))}
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        while not (done := wait(running, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done):
+            check()
+        for future in done:
             yield running.pop(future), future.result()

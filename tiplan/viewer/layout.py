@@ -23,10 +23,22 @@ def layout(graph: Graph) -> Floats:
     """A row (x, y) for each node, from (0, 0) rightwards and down. Edges are about 1 long."""
     if graph.grid is not None:
         return graph.cells.astype(float)
-    places = _named_cells(graph)
+    places = _surveyed(graph) if is_surveyed(graph) else _named_cells(graph)
     if places is None:
-        places = _upright(_arranged(graph))
+        places = _upright(_arranged(graph.undirected))
     return np.asarray(places - places.min(axis=0)).round(3)
+
+
+def is_surveyed(graph: Graph) -> bool:
+    """Whether the graph has positions that can be drawn. Some files put every node at 0."""
+    if graph.positions is None or not len(graph.edges):
+        return False
+    return bool(np.median(_lengths(graph.positions, graph)) > 0)
+
+
+def _surveyed(graph: Graph) -> Floats:
+    assert graph.positions is not None
+    return np.asarray(graph.positions * (1, -1) / np.median(_lengths(graph.positions, graph)))
 
 
 def _named_cells(graph: Graph) -> Floats | None:

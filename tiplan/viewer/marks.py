@@ -1,10 +1,10 @@
 """The marks that a counterexample is drawn with, and what each of them means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from tiplan.viewer import colours
-from tiplan.viewer.colours import ALARM, ALARM_INK, BLUE, INK, PAPER
+from tiplan.viewer.colours import ALARM, ALARM_INK, BLUE, EDGE, FLOOR, INK, MUTED, PAPER, WALL
 from tiplan.viewer.film import Key
 from tiplan.viewer.shapes import (
     LETTER_WIDTH,
@@ -14,6 +14,7 @@ from tiplan.viewer.shapes import (
     Lines,
     Shape,
     arrow,
+    chevron,
     heading,
     line,
     shortened,
@@ -26,9 +27,19 @@ REACH = 42
 """How far the marks on a node extend from its centre."""
 
 
-def agent(place: complex, name: str, colour: str) -> Group:
+def node(place: complex, radius: float, *, is_station: bool) -> Disc:
+    return (
+        Disc(place, radius, PAPER, MUTED, 4) if is_station else Disc(place, radius, FLOOR, EDGE, 2)
+    )
+
+
+def one_way(lanes: Iterable[Sequence[complex]], size: float) -> Group:
+    return Group("one-way", (Lines(tuple(chevron(a, b, size) for a, b in lanes), fill=WALL),))
+
+
+def agent(place: complex, name: str, colour: str, *, large: bool = False) -> Group:
     name = shortened(name, 14)
-    size = 17 if len(name) <= 4 else 13
+    size = (17 if len(name) <= 4 else 13) + 5 * large
     shapes: list[Shape] = [Disc(place, RADIUS, colour)]
     if (half := len(name) * size * LETTER_WIDTH / 2) > RADIUS:
         shapes.append(line(place - half, place + half, colour, 22))
@@ -47,14 +58,15 @@ def goal(place: complex, colour: str, rank: int) -> Group:
 def request(tail: complex, head: complex, colour: str) -> Group:
     """It keeps to the right of the edge, so that opposite requests both show."""
     way = heading(tail, head)
-    ends = tail + way * (RADIUS + 8 + 11j), head + way * (-REACH + 4 + 11j)
+    gap = min(REACH - 4, abs(head - tail) / 4)  # A site's lane may be very short.
+    ends = tail + way * (min(RADIUS + 8, gap) + 11j), head + way * (-gap + 11j)
     return Group("request", arrow(ends, colour, 3.5, dashed=True))
 
 
 def move(tail: complex, head: complex, colour: str) -> Group:
     way = heading(tail, head)
     body = line(tail, head, colour, 22), Disc(head, RADIUS - 6, colour)
-    ends = tail + way * REACH, head + way * 8
+    ends = tail + way * min(REACH, abs(head - tail) / 2), head + way * 8
     return Group("move", (*body, *arrow(ends, colours.ink_on(colour), 2.5)))
 
 
@@ -70,14 +82,16 @@ def link(start: complex, end: complex, field: str, rank: int) -> Group:
     return Group("link", (*arrow(points, INK, 1.4), *tag))
 
 
-def cycle(places: Sequence[complex]) -> Group:
+def cycle(places: Sequence[complex], size: float, taken: complex) -> Group:
+    """`taken` is the side on which the nodes have their names."""
     band = Lines(tuple(pairwise([*places, places[0]])), ALARM, 2 * REACH + 14)
     middle = sum(places) / len(places)
     # Two agents leave no room between them, so the word goes beside their edge.
     way = heading(*sorted(places[:2], key=lambda place: (place.real, place.imag)))
     if len(places) == 2:
-        middle += way * -1j * (REACH + 20 + abs(way.imag) * 30)
-    return Group("cycle", (band, Label(middle, "deadlock", 15, ALARM_INK, bold=True)))
+        side = way * (1j if (taken / way).imag < 0 else -1j)
+        middle += side * (REACH + 6 + size + abs(way.imag) * 2.2 * size)
+    return Group("cycle", (band, Label(middle, "deadlock", size + 1, ALARM_INK, bold=True)))
 
 
 def culprit(place: complex) -> Group:
@@ -91,8 +105,15 @@ def member(place: complex, field: str, rank: int) -> Group:
     return Group("member", (Disc(place, 10, fill, INK, 1.5), letter))
 
 
+ONE_WAY_KEY = Key(
+    Group("one-way", (line(-22, 22, EDGE, 3), one_way([(-22, 22)], 8))), "a one-way lane"
+)
+STATION_KEY = Key(Group("station", (node(0, 8, is_station=True)._replace(width=2),)), "a station")
 KEYS = [
     Key(Group("agent", (Disc(0, 10, BLUE),)), "an agent, on the node that it holds"),
+    Key(Group("bystander", (Disc(0, 10, EDGE),)), "an agent that has no part in the ending"),
+    STATION_KEY,
+    ONE_WAY_KEY,
     Key(Group("goal", (Lines((square(0, 18),), BLUE, 2, "none"),)), "the goal of an agent"),
     Key(
         Group("request", arrow((-22, 22), BLUE, 3, dashed=True)),
@@ -123,8 +144,10 @@ def link_key(fields: Sequence[str], *, inherits: bool) -> Key:
 
 def priority_key(name: str, scheme: str) -> Key:
     ranks = "high until it first reaches its goal, then low"
-    if scheme != "once":
+    if scheme == "counting":
         ranks = "high off its goal, low on it, less one for each arrival"
     icon = Group("priority", (Label(0, "priority", 13, INK),))
     name = shortened(name, 14)
+    if scheme == "waiting":
+        return Key(icon, "whoever has waited longest since its last arrival ranks highest")
     return Key(icon, f"{name}/high is that of {name}: {ranks}")

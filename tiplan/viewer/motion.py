@@ -1,19 +1,24 @@
 """A recording or a plan as tables: where each agent is, where it is going, and where it waits."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.model.graph import Ints
+from tiplan.model.graph import Floats, Graph, Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.support.limits import MAX_PLAN_POSITIONS, require_within
-from tiplan.tools.recording import Recording
+from tiplan.simulator.pace import Pace
+from tiplan.tools.recording import Recording, carried_forward
 from tiplan.tools.validation import validate
 from tiplan.viewer.colours import HEAT
+
+MOST_POSITIONS = 5_000_000
+"""Agents times frames. A longer run is thinned out."""
+_MOST_WAYPOINTS_A_LANE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,51 +26,84 @@ class Motion:
     instance: Instance
     title: str
     remark: str
-    positions: Ints
-    """The node at `[timestep, agent]`."""
-    goals: Ints
-    """Likewise; a single row unless goals change."""
+    moves: Ints
+    """Rows (timestep, agent, place), in order of time. A place is a node or a waypoint."""
+    timesteps: int
+    new_goals: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
+    """Rows (timestep, agent, node)."""
+    waypoints: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows (node, next node, share of the way): the places whose numbers follow the nodes'."""
+    stuck: tuple[int, ...] = ()
 
     @classmethod
     def of_recording(cls, recording: Recording) -> "Motion":
-        instance = recording.instance
-        size = recording.timesteps * instance.agent_count
-        require_within("positions (agents times timesteps)", size, MAX_PLAN_POSITIONS)
-        positions = recording.to_plan().positions
-        remark = ""
+        instance, (moves, last) = recording.instance, recording.timed_moves
+        remark = f"The run {recording.failure} " * bool(recording.failure)
+        new_goals, waypoints = recording.new_goals, np.empty((0, 3))
         if recording.scheduler == "async":
-            remark = "The run had no clock, so each move is shown as early as its order allows."
-        title = f"A {'lifelong ' * bool(len(recording.new_goals))}run of {recording.planner}"
-        return cls(instance, title, remark, positions, _goals(recording, positions))
+            remark += "The run had no clock, so each move is shown as early as its order allows."
+            new_goals = _retimed_goals(recording)
+        elif not instance.graph.is_equally_long:
+            moves, waypoints = _along_lanes(instance.graph, instance.starts, moves)
+        kind = "failed " * bool(recording.failure) + "lifelong " * recording.is_endless
+        title = f"A {kind}run of {recording.planner}"
+        return cls(instance, title, remark, moves, last, new_goals, waypoints, recording.stuck)
 
     @classmethod
     def of_plan(cls, plan: Plan, instance: Instance) -> "Motion":
         conflicts = validate(instance, plan, unfinished=True).conflicts
         remark = f"The plan is invalid, first at {conflicts[0]}." if conflicts else ""
         title = f"The plan {Path(plan.source).name}" if plan.source else "A plan"
-        return cls(instance, title, remark, plan.positions, np.array([instance.goals], np.int32))
+        changes = np.diff(plan.positions, axis=0, prepend=[instance.starts]) != 0
+        moves = np.column_stack([*np.nonzero(changes), plan.positions[changes]]).astype(np.int32)
+        return cls(instance, title, remark, moves, len(plan.positions) - 1)
+
+    @property
+    def every(self) -> int:
+        """How many timesteps a frame stands for."""
+        return max(math.ceil(self.timesteps * self.instance.agent_count / MOST_POSITIONS), 1)
 
     @property
     def last(self) -> int:
+        """The last frame."""
         return len(self.positions) - 1
+
+    @cached_property
+    def positions(self) -> Ints:
+        """The place at `[frame, agent]`."""
+        return carried_forward(self.instance.starts, self.moves, self.timesteps, self.every)
+
+    @cached_property
+    def goals(self) -> Ints:
+        """Likewise; a single row unless goals change."""
+        last = self.timesteps if len(self.new_goals) else 0
+        return carried_forward(self.instance.goals, self.new_goals, last, self.every)
 
     @property
     def summary(self) -> str:
         sizes = (
             f"Agents: {self.instance.agent_count:,}. Nodes: {len(self.instance.graph):,}. "
-            f"Timesteps: {self.last:,}."
+            f"Timesteps: {self.timesteps:,}"
         )
-        return f"{sizes} {self.remark}".strip()
+        thinned = f", of which one in {self.every:,} is shown" * (self.every > 1)
+        return f"{self.remark.strip()} {sizes}{thinned}.".strip()
 
-    def goals_at(self, timestep: int) -> Ints:
-        return np.asarray(self.goals[min(timestep, len(self.goals) - 1)])
+    def goals_at(self, frame: int) -> Ints:
+        return np.asarray(self.goals[min(frame, len(self.goals) - 1)])
 
     @cached_property
     def waits(self) -> NDArray[np.int64]:
         """For each node, the timesteps that agents stood still on it, away from their goals."""
-        before = self.positions[:-1]
-        waiting = (before == self.positions[1:]) & (before != self.goals[: max(self.last, 1)])
-        return np.bincount(before[waiting], minlength=len(self.instance.graph))
+        instance, nodes = self.instance, len(self.instance.graph)
+        agents = np.arange(instance.agent_count)
+        stays = np.vstack([np.column_stack([0 * agents, agents, instance.starts]), self.moves])
+        begin, agent, place = stays[np.argsort(stays[:, 1], kind="stable")].T
+        is_last = np.append(np.diff(agent) != 0, True)
+        end = np.where(is_last, self.timesteps, np.roll(begin, -1) - 1)
+        # With new goals on arrival, nobody is ever on its goal.
+        is_away = (place != np.take(instance.goals, agent)) | bool(len(self.new_goals))
+        waited = np.where(is_away, end - begin, 0).clip(0)
+        return np.bincount(place, waited, minlength=nodes)[:nodes].astype(np.int64)
 
     @cached_property
     def heat(self) -> NDArray[np.int64]:
@@ -73,15 +111,31 @@ class Motion:
         return np.asarray((self.waits * len(HEAT) - 1) // max(self.waits.max(), 1)).clip(-1)
 
 
-def _goals(recording: Recording, positions: Ints) -> Ints:
-    """Arrivals are looked up in `positions`, where an asynchronous run has other times."""
-    goals = np.array([recording.instance.goals], np.int32)
-    if not len(recording.new_goals):
-        return goals
-    goals = goals.repeat(len(positions), axis=0)
-    since = [0] * positions.shape[1]
-    for _, agent, node in recording.new_goals.tolist():
-        ahead = positions[since[agent] :, agent]
-        since[agent] += int(np.argmax(ahead == goals[-1, agent]))
-        goals[since[agent] :, agent] = node
-    return goals
+def _retimed_goals(recording: Recording) -> Ints:
+    """The new goals, at the timesteps that the arrivals have in a plan."""
+    goals, rows = list(recording.instance.goals), recording.new_goals.copy()
+    handed = int((rows[:, 0] == 0).sum())
+    for _, agent, node in rows[:handed].tolist():
+        goals[agent] = node
+    for time, agent, node in recording.timed_moves[0].tolist() if len(rows) else ():
+        if node == goals[agent]:
+            rows[handed, 0], goals[agent] = time, rows[handed, 2]
+            handed += 1
+    return rows
+
+
+def _along_lanes(graph: Graph, starts: tuple[int, ...], moves: Ints) -> tuple[Ints, Floats]:
+    """The moves, with a waypoint for each timestep on a long lane, as driving is not waiting."""
+    durations = (-(-graph.whole_lengths // Pace.of(graph).stride)).clip(1, _MOST_WAYPOINTS_A_LANE)
+    duration = dict(zip(map(tuple, graph.lanes.tolist()), durations.tolist(), strict=True))
+    waypoints: dict[tuple[int, int, float], int] = {}
+    place, since, rows = list(starts), [0] * len(starts), []
+    for time, agent, node in moves.tolist():
+        parts = min(duration[place[agent], node], time - since[agent])
+        for part in range(1, parts):
+            number = waypoints.setdefault((place[agent], node, part / parts), len(waypoints))
+            rows.append((time - parts + part, agent, len(graph) + number))
+        rows.append((time, agent, node))
+        place[agent], since[agent] = node, time
+    table = np.array(sorted(rows), np.int32).reshape(-1, 3)
+    return table, np.array(list(waypoints), np.float64).reshape(-1, 3)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tiplan.viewer import colours
+from tiplan.viewer import colours, marks
 from tiplan.viewer.colours import BLUE, EDGE, FLOOR, GREEN, HEAT, INK, MUTED, ORANGE, PAPER, WALL
 from tiplan.viewer.film import Key
-from tiplan.viewer.layout import layout
+from tiplan.viewer.layout import is_surveyed, layout
 from tiplan.viewer.motion import Motion
 from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape, box, shortened, square
 
@@ -19,13 +19,22 @@ STYLES = {"moving": (BLUE, BLUE), "waiting": (ORANGE, INK), "on goal": (PAPER, G
 """The fill and the outline of an agent. They differ in lightness as well as in hue."""
 
 
+def _stuck(place: complex, radius: float, width: float) -> Disc:
+    return Disc(place, radius, stroke=colours.VERMILION, width=width)
+
+
 class MotionFilm:
     def __init__(self, motion: Motion, *, heat: bool = False) -> None:
         self.motion, self.graph, self.heat = motion, motion.instance.graph, heat
         self.title, self.last = motion.title, motion.last
         self.layout = layout(self.graph)
         if self.graph.grid is None:
-            self.layout = 1.6 * self.layout  # Edges must show between the agents.
+            # Edges must show between the agents, even the short ones of a site.
+            self.layout = (2.2 if is_surveyed(self.graph) else 1.6) * self.layout
+            before, after = self.layout[motion.waypoints[:, :2].astype(int).T]
+            self.layout = np.vstack(
+                [self.layout, before + motion.waypoints[:, 2:] * (after - before)]
+            )
             self.extent = complex(*self.layout.max(axis=0) + 1)
         else:
             self.extent = complex(*self.graph.grid.shape[::-1])
@@ -39,7 +48,7 @@ class MotionFilm:
     def backdrop(self) -> list[Shape]:
         shapes = self._roadmap() if self.graph.grid is None else self._walls()
         for level, colour in enumerate(HEAT if self.heat else ()):
-            places = self.places[self.motion.heat == level].tolist()
+            places = self.places[np.flatnonzero(self.motion.heat == level)].tolist()
             shapes.append(Lines(tuple(square(place, _CELL) for place in places), fill=colour))
         return shapes
 
@@ -49,13 +58,20 @@ class MotionFilm:
         now, motion = int(step), self.motion
         here, there = motion.positions[now], motion.positions[min(now + 1, self.last)]
         goals = motion.goals_at(now)
-        places = self.places[here] + (step - now) * (self.places[there] - self.places[here])
-        styles = np.where(here != there, 0, np.where(here != goals, 1, 2))
+        share = step - now if motion.every == 1 else 0
+        places = self.places[here] + share * (self.places[there] - self.places[here])
+        # Nothing is known past the end, so there the last timestep tells who is under way.
+        was_moving = (here != motion.positions[max(now - 1, 0)]) & (here != goals)
+        styles = np.where(
+            here != there if now < self.last else was_moving, 0, np.where(here != goals, 1, 2)
+        )
         shapes: list[Shape] = []
         if len(here) <= MOST_AGENTS_WITH_GOALS:
             leads = zip(places.tolist(), self.places[goals].tolist(), strict=True)
             shapes.append(Lines(tuple(leads), colours.PALE_GREEN, 3))
             shapes += [self._goal(agent, place) for agent, place in enumerate(self.places[goals])]
+        if now == self.last:
+            shapes += [_stuck(places[agent], 54, 12) for agent in motion.stuck]
         return shapes + [self._agent(k, place, styles[k]) for k, place in enumerate(places)]
 
     def legend(self, steps: Sequence[float]) -> list[Key]:
@@ -70,7 +86,11 @@ class MotionFilm:
                     "a goal, joined to its agent",
                 )
             )
-        return keys
+        keys += [Key(Group("key", (_stuck(0, 9, 3),)), "stuck at the end")] * bool(
+            self.motion.stuck
+        )
+        keys += [marks.STATION_KEY] * bool(self.graph.given_stations and self.graph.grid is None)
+        return keys + [marks.ONE_WAY_KEY] * (not self.graph.is_two_way)
 
     def heat_key(self) -> Key:
         ramp = [Lines((box(7 * k - 28 - 8j, 7 + 16j),), fill=fill) for k, fill in enumerate(HEAT)]
@@ -84,14 +104,19 @@ class MotionFilm:
         )
 
     def position(self, step: int) -> str:
-        return "Where agents wait" if self.heat else f"Timestep {step:,} of {self.last:,}"
+        now, end = min(step * self.motion.every, self.motion.timesteps), self.motion.timesteps
+        return "Where agents wait" if self.heat else f"Timestep {now:,} of {end:,}"
 
     def caption(self, step: int) -> str:
         return self.motion.summary
 
     def _roadmap(self) -> list[Shape]:
         edges = Lines(tuple(map(tuple, self.places[self.graph.edges].tolist())), EDGE, 4)
-        return [edges, *(Disc(place, 14, FLOOR, EDGE, 3) for place in self.places.tolist())]
+        places, stations = self.places.tolist(), set(self.graph.given_stations or ())
+        nodes = [
+            marks.node(places[v], 14, is_station=v in stations) for v in range(len(self.graph))
+        ]
+        return [edges, marks.one_way(self.places[self.graph.one_way].tolist(), 16), *nodes]
 
     def _walls(self) -> list[Shape]:
         """Each row's runs of blocked cells, as one outline."""

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.tools.narration import diagnosis, show
+from tiplan.model.trace import AgentState
+from tiplan.tools.narration import diagnosis, show, steps_about
 from tiplan.viewer import colours, marks
 from tiplan.viewer.film import Key
 from tiplan.viewer.motion_film import MOST_AGENTS_WITH_GOALS, STYLES, MotionFilm
@@ -22,8 +23,8 @@ from tiplan.viewer.shapes import Disc, Group
 from tiplan.viewer.svg import element
 from tiplan.viewer.trace_film import TraceFilm
 
-_FIRST_COLUMNS = ("mode", "tail", "head")
-_HIDDEN_COLUMNS = ("arrivals", "fault")
+_FIRST_COLUMNS = ("goal", "mode", "tail", "head")
+_HIDDEN_COLUMNS = ("arrivals", "fault", "just_arrived")
 _DOT_KEY = Key(Group("key", (Disc(0, 4, colours.BLUE),)), "an agent")
 
 
@@ -40,10 +41,9 @@ def trace_page(film: TraceFilm, step: int) -> bytes:
         Key(marks.member(0, field, rank), f"in “{field}” of the selected agent")
         for rank, field in enumerate(film.fields("nodes"))
     ]
-    agents = [
-        {"name": name, "goal": film.graph.name(goal), "colour": colours.of_agent(agent)}
-        for agent, (name, goal) in enumerate(zip(film.names, trace.instance.goals, strict=True))
-    ]
+    agents = [{"name": name, "colour": film.colour(k)} for k, name in enumerate(film.names)]
+    scene = np.array([film.places[node] for node in film.scene])
+    is_fleet = len(film.front) < len(agents)
     data = {
         "summary": diagnosis(trace),
         "size": [film.size.real, film.size.imag],
@@ -52,6 +52,12 @@ def trace_page(film: TraceFilm, step: int) -> bytes:
         "agents": agents,
         "selected": next(iter(trace.culprits), 0),
         "loop": trace.loop,
+        "onset": trace.onset,
+        "front": film.front,
+        "mainSteps": [0, *(k + 1 for k in steps_about(trace, film.front))] if is_fleet else None,
+        "scene": [scene.real.min(), scene.imag.min(), scene.real.max(), scene.imag.max()],
+        "lanes": element(film.lanes()),
+        "textSize": film.text_size,
     }
     return _page("trace", film, step, data | _frames(film))
 
@@ -65,12 +71,19 @@ def _frames(film: TraceFilm) -> dict[str, Any]:
             "sentence": film.sentence(step),
             "underlay": drawn.of(film.underlay(step)),
             "figures": drawn.of(film.figures(step)),
-            "rows": agent_states.of(tuple(me.items()) for me in state),
+            "rows": agent_states.of(
+                tuple((me | {"goal": goal}).items())
+                for me, goal in zip(state, trace.goals(step), strict=True)
+            ),
         }
         for step, state in enumerate(trace.states)
     ]
+
+    def cell(me: AgentState, field: str) -> str:
+        return film.graph.name(me[field]) if field == "goal" else show(trace, field, me[field])
+
     rows = [
-        {"cells": [show(trace, f, me[f]) for f in fields], "members": drawn.of(film.members(me))}
+        {"cells": [cell(me, field) for field in fields], "members": drawn.of(film.members(me))}
         for me in map(dict, agent_states)
     ]
     return {"fields": fields, "frames": frames, "rows": rows, "marks": list(map(element, drawn))}
@@ -86,7 +99,11 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
         "showHeat": film.heat,
         "showGoals": motion.instance.agent_count <= MOST_AGENTS_WITH_GOALS,
         "agents": motion.instance.names,
+        "stuck": motion.stuck,
+        "every": motion.every,
+        "timesteps": motion.timesteps,
         "nodes": graph.names,
+        "stations": graph.given_stations if graph.grid is None else None,
         "styles": [
             {"name": name, "fill": fill, "stroke": stroke, "ink": colours.ink_on(fill)}
             for name, (fill, stroke) in STYLES.items()
@@ -95,6 +112,8 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
             "wall": colours.WALL,
             "floor": colours.FLOOR,
             "edge": colours.EDGE,
+            "paper": colours.PAPER,
+            "stuck": colours.VERMILION,
             "goal": colours.GREEN,
             "lead": colours.PALE_GREEN,
             "ink": colours.INK,
@@ -103,6 +122,7 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
         "tables": {
             "hundredths": _packed((100 * film.layout).round()),
             "edges": _packed(graph.edges if graph.grid is None else graph.edges[:0]),
+            "oneWay": _packed(graph.one_way),
             "positions": _packed(motion.positions),
             "goals": _packed(motion.goals),
             "waits": _packed(np.column_stack([motion.waits, motion.heat])),

@@ -84,6 +84,12 @@ def arrow(
     return Lines((shaft,), colour, width, dashed=dashed), Lines((head,), fill=colour)
 
 
+def chevron(start: complex, end: complex, size: float) -> tuple[complex, ...]:
+    """A triangle in the middle of the line, which points along it."""
+    middle, way = (start + end) / 2, heading(start, end) * size
+    return middle + way, middle - way * (0.7 + 0.7j), middle - way * (0.7 - 0.7j)
+
+
 def heading(start: complex, end: complex) -> complex:
     return (end - start) / abs(end - start) if end != start else 1
 

@@ -2,21 +2,26 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from tiplan.model.graph import Ints
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Trace
-from tiplan.tools.narration import diagnosis, request_cycles, show, what_changed
+from tiplan.tools.narration import cast, diagnosis, request_cycles, show, what_changed
 from tiplan.viewer import colours, marks
-from tiplan.viewer.colours import EDGE, FLOOR, INK, MUTED
+from tiplan.viewer.colours import EDGE, INK, MUTED
 from tiplan.viewer.film import Key
-from tiplan.viewer.layout import Floats, layout
-from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape, shortened
+from tiplan.viewer.layout import Floats, is_surveyed, layout
+from tiplan.viewer.shapes import Group, Label, Lines, Shape, shortened
 
 _SPACING, _SPACING_WITH_PRIORITIES = 160, 205
 _BORDER = 185 + 112j
-_MOST_NODES_UNCROPPED = 64
+_MOST_NODES_UNCROPPED, _MOST_SITE_NODES_UNCROPPED = 64, 2000
+_MOST_AGENTS_IN_FRONT = 6
+_MOST_NODES_IN_DETAIL = 12
+_TEXT, _TEXT_FROM_AFAR = 14, 26
+_ROOM_FOR_A_REQUEST = 110
 
 
 class TraceFilm:
@@ -24,11 +29,18 @@ class TraceFilm:
         self.trace, self.graph, self.names = trace, trace.instance.graph, trace.instance.names
         self.title = f"{trace.planner} violates {trace.violates}"
         self.last = len(trace.steps)
+        agents = list(range(len(self.names)))
+        self.front = agents if len(agents) <= _MOST_AGENTS_IN_FRONT else cast(trace) or agents
+        """The agents that are drawn in full. In a fleet the rest are grey."""
+        self.from_afar = is_surveyed(self.graph) and len(self.graph) > _MOST_NODES_IN_DETAIL
+        """A site is shown whole, so it has larger and fewer words."""
+        self.text_size = _TEXT_FROM_AFAR if self.from_afar else _TEXT
+        self.held = [field for field in self.fields("priority") if field != "own_priority"]
+        self.scene = _nodes_used(trace, self.front, -1 if trace.loop is None else trace.loop)
+        """Where the agents in front are at the end."""
         places = layout(self.graph)
         nodes = _nodes_in_sight(trace, places)
-        self.held = [field for field in self.fields("priority") if field != "own_priority"]
-        spacing = _SPACING_WITH_PRIORITIES if self.held else _SPACING
-        places = spacing * (places - places[nodes].min(axis=0))
+        places = self._spacing(places) * (places - places[nodes].min(axis=0))
         self.places = {node: complex(*places[node]) + _BORDER for node in nodes}
         self.size = complex(*places[nodes].max(axis=0)) + 2 * _BORDER
         self.open_side = {node: self._open_side(node) for node in nodes}
@@ -36,33 +48,44 @@ class TraceFilm:
     def fields(self, kind: str) -> list[str]:
         return [field for field, its_kind in self.trace.kinds.items() if its_kind == kind]
 
+    def colour(self, agent: int) -> str:
+        return colours.of_agent(self.front.index(agent)) if agent in self.front else EDGE
+
+    def lanes(self) -> Lines:
+        return Lines(self._lines(self.graph.edges), EDGE, 5 if self.from_afar else 3)
+
     def backdrop(self) -> list[Shape]:
-        places, goals = self.places, self.trace.instance.goals
-        edges = [(a, b) for a in places for b in self.graph.neighbours(a) if a < b and b in places]
-        shapes: list[Shape] = [Lines(tuple((places[a], places[b]) for a, b in edges), EDGE, 3)]
-        for node, place in places.items():
-            owners = [agent for agent, goal in enumerate(goals) if goal == node]
-            text = shortened(self.graph.name(node), 14)
-            if owners:
-                text += ", goal of " + shortened(", ".join(self.names[k] for k in owners), 14)
-            shapes.append(
-                Group("node", (Disc(place, 21, FLOOR, EDGE, 2), self._note(node, 0, text)))
-            )
-            shapes += [marks.goal(place, colours.of_agent(k), i) for i, k in enumerate(owners)]
+        shapes: list[Shape] = [self.lanes()]
+        if not self.graph.is_two_way:
+            shapes.append(marks.one_way(self._lines(self.graph.one_way), self.text_size * 0.7))
+        stations = set(self.graph.given_stations or ())
+        goals = {} if self.trace.lifelong else self._goals(0)
+        for node, place in self.places.items():
+            is_named = not (self.from_afar and stations) or node in {*stations, *self.scene, *goals}
+            text = shortened(self.graph.name(node), 20 if self.from_afar else 14)
+            if owners := goals.get(node, []):
+                text += ", " + self._goal_of(owners)
+            is_small = self.from_afar and node not in stations
+            disc = marks.node(place, 12 if is_small else 21, is_station=node in stations)
+            shapes.append(Group("node", (disc, *[self._note(node, 0, text)] * is_named)))
+            shapes += [marks.goal(place, self.colour(k), rank) for rank, k in enumerate(owners)]
         return shapes
 
     def underlay(self, step: float) -> list[Group]:
         state = self.trace.states[int(step)]
-        tails = [[state[agent]["tail"] for agent in cycle] for cycle in request_cycles(state)]
-        return [marks.cycle([self.places[tail] for tail in cycle]) for cycle in tails]
+        cycles = [cycle for cycle in request_cycles(state) if cycle[0] in self.front]
+        return [self._cycle([state[agent]["tail"] for agent in cycle]) for cycle in cycles]
 
     def figures(self, step: float) -> list[Group]:
         state, trace = self.trace.states[int(step)], self.trace
         tails = [self.places[agent["tail"]] for agent in state]
-        groups = [mark for k, me in enumerate(state) for mark in self._reaching(k, me, tails)]
+        goals = self._goals(int(step)) if trace.lifelong else {}
+        groups = [self._order(node, owners) for node, owners in goals.items()]
+        groups += [mark for k, me in enumerate(state) for mark in self._reaching(k, me, tails)]
         for agent, name in enumerate(self.names):
-            groups.append(marks.agent(tails[agent], name, colours.of_agent(agent)))
-            groups += self._priorities(state[agent])
+            groups.append(marks.agent(tails[agent], name, self.colour(agent), large=self.from_afar))
+            if agent in self.front and self._shows_priorities:
+                groups.append(self._priorities(state[agent], 1 + (state[agent]["tail"] in goals)))
         # The end of a lasso stands for the whole loop, in which all are activated.
         if step and (step < self.last or trace.loop is None):
             groups.append(marks.activated(tails[trace.steps[int(step) - 1].agent]))
@@ -80,7 +103,13 @@ class TraceFilm:
         ]
 
     def legend(self, steps: Sequence[float]) -> list[Key]:
-        drawn = {"goal"}
+        present = {
+            "goal": True,
+            "station": self.graph.given_stations,
+            "one-way": not self.graph.is_two_way,
+            "bystander": len(self.front) < len(self.names),
+        }
+        drawn = {role for role, is_present in present.items() if is_present}
         for step in steps:
             drawn |= {group.role for group in self.underlay(step) + self.figures(step)}
         links = self.fields("agent")
@@ -96,6 +125,8 @@ class TraceFilm:
     def position(self, step: int) -> str:
         loop = self.trace.loop
         text = f"After activation {step} of {self.last}" if step else "The initial state"
+        if step == self.trace.onset:
+            text += ", where it goes wrong"
         if loop is not None and step >= loop:
             text += f"; activations {loop + 1} to {self.last} repeat for ever"
         return text
@@ -112,47 +143,78 @@ class TraceFilm:
             return f"{name} is activated: {changed}."
         return f"{name} is activated and changes nothing."
 
+    @property
+    def _shows_priorities(self) -> bool:
+        """Not for a planner that keeps no priority of its own making."""
+        return bool(self.held) and not self.from_afar
+
+    def _spacing(self, places: Floats) -> float:
+        """How long the usual edge is drawn. The lanes of the ending get room for their marks."""
+        spacing = _SPACING_WITH_PRIORITIES if self._shows_priorities else _SPACING
+        first, second = self.graph.edges[np.isin(self.graph.edges, self.scene).all(axis=1)].T
+        shortest = np.hypot(*(places[first] - places[second]).T).min(initial=1)
+        return max(spacing, _ROOM_FOR_A_REQUEST / max(float(shortest), 0.25))
+
+    def _cycle(self, nodes: list[int]) -> Group:
+        taken = sum(self.open_side[node] for node in nodes) if self.from_afar else 0
+        return marks.cycle([self.places[node] for node in nodes], self.text_size, taken)
+
+    def _lines(self, pairs: Ints) -> tuple[tuple[complex, complex], ...]:
+        seen = pairs[np.isin(pairs, list(self.places)).all(axis=1)].tolist()
+        return tuple((self.places[a], self.places[b]) for a, b in seen)
+
+    def _goals(self, step: int) -> dict[int, list[int]]:
+        """The agents in front, by their goals."""
+        goals, owners = self.trace.goals(step), dict[int, list[int]]()
+        for agent in self.front:
+            owners.setdefault(goals[agent], []).append(agent)
+        return owners
+
+    def _goal_of(self, owners: list[int]) -> str:
+        return "goal of " + shortened(", ".join(self.names[agent] for agent in owners), 14)
+
+    def _order(self, node: int, owners: list[int]) -> Group:
+        """A goal that changes as the run goes on."""
+        squares = [marks.goal(self.places[node], self.colour(k), i) for i, k in enumerate(owners)]
+        return Group("order", (*squares, self._note(node, 1, self._goal_of(owners))))
+
     def _reaching(self, agent: int, me: AgentState, tails: list[complex]) -> Iterator[Group]:
         if me["mode"] in (REQUESTING, EXTENDED):
             mark = marks.request if me["mode"] == REQUESTING else marks.move
-            yield mark(tails[agent], self.places[me["head"]], colours.of_agent(agent))
+            yield mark(tails[agent], self.places[me["head"]], self.colour(agent))
         for rank, field in enumerate(self.fields("agent")):
-            if me[field] != agent:
+            if me[field] != agent and agent in self.front:
                 yield marks.link(tails[agent], tails[me[field]], field, rank)
 
-    def _priorities(self, me: AgentState) -> list[Group]:
-        """Nothing for a planner that keeps no priority of its own making."""
-        if not self.held:
-            return []
+    def _priorities(self, me: AgentState, row: int) -> Group:
         own = show(self.trace, "own_priority", me["own_priority"])
         notes = [
-            self._note(me["tail"], 1, f"own priority {shortened(own, 20)}")._replace(colour=MUTED)
+            self._note(me["tail"], row, f"own priority {shortened(own, 20)}")._replace(colour=MUTED)
         ]
         for field in self.held:
             if me[field] != me["own_priority"]:
                 word = "inherited" if field == "priority" else field
                 text = f"{word} {shortened(show(self.trace, field, me[field]), 20)}"
-                notes.append(self._note(me["tail"], len(notes) + 1, text)._replace(bold=True))
-        return [Group("priority", tuple(notes))]
+                notes.append(self._note(me["tail"], len(notes) + row, text)._replace(bold=True))
+        return Group("priority", tuple(notes))
 
     def _note(self, node: int, row: int, text: str) -> Label:
         """The rows of text beside a node run away from it."""
-        side = self.open_side[node]
+        side, size = self.open_side[node], self.text_size
         place = self.places[node] + side * (marks.REACH + 16) / max(abs(side.real), abs(side.imag))
-        place += row * (-17j if side.imag < -0.1 else 17j)
+        place += row * (size + 3) * (-1j if side.imag < -0.1 else 1j)
         if abs(side.real) < 0.3:
-            return Label(place, text, 14, INK)
+            return Label(place, text, size, INK)
         if abs(side.imag) > 0.5:
             place -= math.copysign(16, side.real)
-        return Label(place, text, 14, INK, "start" if side.real > 0 else "end")
+        return Label(place, text, size, INK, "start" if side.real > 0 else "end")
 
     def _open_side(self, node: int) -> complex:
         """The direction in which the node's edges leave most room; of equals, the most downward."""
         if self.graph.grid is not None:
             return 1 + 1j  # The same everywhere, or neighbours' texts would meet.
-        others = [
-            self.places[other] for other in self.graph.neighbours(node) if other in self.places
-        ]
+        near = self.graph.undirected.neighbours(node)
+        others = [self.places[other] for other in near if other in self.places]
         angles = sorted(cmath.phase(other - self.places[node]) for other in others) or [
             -math.pi / 2
         ]
@@ -166,11 +228,18 @@ def _badge_offset(rank: int) -> complex:
     return (-1 + 1j, 1 + 1j, -1 - 1j)[rank % 3] * (31 + 15 * (rank // 3))
 
 
+def _nodes_used(trace: Trace, agents: Iterable[int], since: int) -> list[int]:
+    states = trace.states[since:]
+    used = {state[k][field] for k in agents for state in states for field in ("tail", "head")}
+    return sorted(used - {NOWHERE})
+
+
 def _nodes_in_sight(trace: Trace, places: Floats) -> list[int]:
     """Of a large graph, only the part around the agents and their goals."""
-    if len(places) <= _MOST_NODES_UNCROPPED:
+    is_site = is_surveyed(trace.instance.graph)
+    if len(places) <= (_MOST_SITE_NODES_UNCROPPED if is_site else _MOST_NODES_UNCROPPED):
         return list(range(len(places)))
-    used = {me[field] for state in trace.states for me in state for field in ("tail", "head")}
-    used_places = places[sorted(used - {NOWHERE} | set(trace.instance.goals))]
+    goals = {goal for step in range(len(trace.states)) for goal in trace.goals(step)}
+    used_places = places[[*_nodes_used(trace, range(trace.instance.agent_count), 0), *goals]]
     inside = (places >= used_places.min(axis=0) - 1) & (places <= used_places.max(axis=0) + 1)
     return list(np.flatnonzero(inside.all(axis=1)).tolist())

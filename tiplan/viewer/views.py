@@ -1,5 +1,6 @@
 """`view`: from a subject and a file name to a page or a picture."""
 
+import math
 from base64 import b64encode
 from html import escape
 from pathlib import Path
@@ -56,7 +57,8 @@ def view(
     (.gif). Without a path the page is only returned, for a notebook.
 
     `step` is the activation or timestep that a page opens at or a picture shows; -1 is the last.
-    An SVG otherwise shows the end of a counterexample or the start of a run. `heat` shows where
+    Otherwise that is the end of a counterexample or a failed run, or else the start.
+    `heat` shows where
     the agents of a run or plan wait.
     """
     suffix = ".html" if path is None else Path(path).suffix.lower()
@@ -64,11 +66,14 @@ def view(
         raise InputError("the name must end in .html, .svg or .gif, which sets the format", path)
     film = _film(subject, instance, heat)
     if step is not None:
-        if not -film.last - 1 <= step <= film.last:
-            raise InputError(
-                f"there is no step {step}; choose 0 to {film.last}, or -1 for the last"
-            )
-        step = int(step) % (film.last + 1)
+        last, every = (
+            (film.motion.timesteps, film.motion.every)
+            if isinstance(film, MotionFilm)
+            else (film.last, 1)
+        )
+        if not -last - 1 <= step <= last:
+            raise InputError(f"there is no step {step}; choose 0 to {last}, or -1 for the last")
+        step = math.ceil(int(step) % (last + 1) / every)
     content = _rendered(film, suffix, step)
     return View(None if path is None else write_atomically(path, content), suffix, content)
 
@@ -95,11 +100,11 @@ def _film(subject: object, instance: Instance | None, heat: bool) -> TraceFilm |
 def _rendered(film: TraceFilm | MotionFilm, suffix: str, step: int | None) -> bytes:
     if suffix == ".gif":
         return _gif(film, step)
-    if isinstance(film, MotionFilm):
-        return (still if suffix == ".svg" else motion_page)(film, step or 0)
+    if step is None:
+        step = film.last if isinstance(film, TraceFilm) or film.motion.stuck else 0
     if suffix == ".svg":
-        return still(film, film.last if step is None else step)
-    return trace_page(film, step or 0)
+        return still(film, step)
+    return motion_page(film, step) if isinstance(film, MotionFilm) else trace_page(film, step)
 
 
 def _gif(film: TraceFilm | MotionFilm, step: int | None) -> bytes:

@@ -3,8 +3,10 @@
 from collections import Counter
 
 from tiplan.formats.sites.layout import Layout, Place, choose_graph
+from tiplan.formats.text import quoted
 from tiplan.formats.yaml_tree import Node
 from tiplan.model.graph import Graph
+from tiplan.support.notes import note
 
 _ON_NODE, _ON_EDGE = "vehicleTypeNodeProperties", "vehicleTypeEdgeProperties"
 _UNMODELLED = {
@@ -42,7 +44,11 @@ def read_lif(root: Node, wanted: str | None) -> Graph:
             barred |= set() if admits(node, _ON_NODE) else {layout.node(node.need("nodeId"))}
     for edge in edges:
         start, end = (layout.node(edge.need(key)) for key in ("startNodeId", "endNodeId"))
-        if admits(edge, _ON_EDGE) and not barred & {start, end}:
+        if not admits(edge, _ON_EDGE):
+            continue
+        if barred & {start, end}:
+            note(f"edges for {quoted(vehicle)} that end on a node which bars it are left out")
+        else:
             layout.add_lane(start, end)
     stations = (station for part in parts for station in part.listed("stations"))
     served = [layout.node(n) for station in stations for n in station.listed("interactionNodeIds")]

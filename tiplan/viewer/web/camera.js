@@ -2,20 +2,29 @@
 
 const DRAG_PIXELS = 4;
 const MOST_ZOOM = 3;
+const SCENE_MARGIN = 240;
 
 class Camera {
-  /** `largest` is the scale past which fitting does not enlarge a small drawing. */
-  constructor({ size, largest, moved, clicked }) {
+  /**
+   * `largest` is the scale past which fitting does not enlarge a small drawing. If the whole would
+   * be shown below the scale `legible`, the view opens on the box `scene`.
+   */
+  constructor({ size, largest, legible = 0, scene = null, moved, clicked }) {
     Object.assign(this, { size, largest, moved, stage: byId("stage") });
-    this.fit();
+    this.frame = () => {
+      this.fit();
+      if (this.scale < legible) this.closeIn(scene, legible);
+    };
+    this.frame();
     new ResizeObserver(() => {
-      if (this.fitted) this.fit();
+      if (this.fitted) this.frame();
       moved();
     }).observe(this.stage);
     this.listenToPointer(clicked);
     const zoom = (factor) => () =>
       this.zoom(factor, this.stage.clientWidth / 2, this.stage.clientHeight / 2);
     byId("fit").onclick = () => {
+      this.frame = this.fit;
       this.fit();
       moved();
     };
@@ -33,6 +42,17 @@ class Camera {
     this.left = (clientWidth - width * this.scale) / 2;
     this.top = (clientHeight - height * this.scale) / 2;
     this.fitted = true;
+  }
+
+  closeIn([left, top, right, bottom], legible) {
+    const { clientWidth, clientHeight } = this.stage;
+    const room = Math.min(
+      clientWidth / (right - left + 2 * SCENE_MARGIN),
+      clientHeight / (bottom - top + SCENE_MARGIN),
+    );
+    this.scale = Math.max(this.scale, Math.min(room, 1.5 * legible));
+    this.left = (clientWidth - (left + right) * this.scale) / 2;
+    this.top = (clientHeight - (top + bottom) * this.scale) / 2;
   }
 
   pan(dx, dy) {

@@ -4,21 +4,34 @@ const AGENT_RADIUS = 0.38;
 const PIXELS_FOR_OUTLINES = 7;
 const PIXELS_FOR_NAMES = 22;
 
+/** An arrowhead in the middle of a lane. */
+function chevron([[x, y], [endX, endY]], size) {
+  const share = size / Math.hypot(endX - x, endY - y);
+  const [dx, dy] = [share * (endX - x), share * (endY - y)];
+  const [tipX, tipY] = [(x + endX + dx) / 2, (y + endY + dy) / 2];
+  return [
+    [tipX - dx - dy, tipY - dy + dx],
+    [tipX, tipY],
+    [tipX - dx + dy, tipY - dy - dx],
+  ];
+}
+
 class Painter {
   constructor(run, camera) {
     this.canvas = document.querySelector("canvas");
     Object.assign(this, { run, camera, pen: this.canvas.getContext("2d"), floors: new Map() });
   }
 
-  paint({ agents, selected, route, heat, goals }) {
+  paint({ agents, selected, route, stuck, heat, goals }) {
     this.clear();
     if (data.nodes) this.roadmap(heat);
     else this.grid(heat);
     if (goals) this.goals(agents);
     if (selected) this.route(selected, route);
+    for (const agent of stuck) this.ring(agent, data.colours.stuck, 4);
     if (heat) this.dots(agents);
     else this.agents(agents);
-    if (selected) this.ring(selected);
+    if (selected) this.ring(selected, data.colours.ink, 2.5);
   }
 
   clear() {
@@ -74,14 +87,25 @@ class Painter {
 
   roadmap(heat) {
     const { run } = this;
-    const ends = (_, edge) => [0, 1].map((end) => run.place(run.edges.at(edge, end)));
-    this.edges ??= Array.from({ length: run.edges.rows }, ends);
-    this.lines(this.edges, data.colours.edge, Math.max(0.04, 1 / this.camera.scale));
+    const { edge, wall, paper, ink } = data.colours;
+    const segments = (table) =>
+      Array.from({ length: table.rows }, (_, row) => [0, 1].map((k) => run.place(table.at(row, k))));
+    this.edges ??= segments(run.edges);
+    this.oneWay ??= segments(run.oneWay);
+    this.stations ??= new Set(data.stations);
+    const pixel = 1 / this.camera.scale;
+    this.lines(this.edges, edge, Math.max(0.04, 1.5 * pixel));
+    const size = Math.max(0.12, 3 * pixel);
+    const chevrons = this.oneWay.map((lane) => chevron(lane, size));
+    this.lines(chevrons, wall, size / 2);
+    const nameSize = Math.max(0.26, 10 * pixel);
     data.nodes.forEach((name, node) => {
       const [x, y] = run.place(node);
-      const radius = heat && run.waits.at(node, 0) ? 0.5 : 0.14;
-      this.disc(x, y, radius, this.nodeColour(node, heat), data.colours.wall, 0.02);
-      this.label(name, x + 0.24, y + 0.6, data.colours.ink, 0.2);
+      const isStation = this.stations.has(node);
+      if (heat && run.waits.at(node, 0)) this.disc(x, y, 0.5, this.nodeColour(node, heat));
+      else if (isStation) this.disc(x, y, Math.max(0.2, 3 * pixel), paper, ink, 1.5 * pixel);
+      else this.disc(x, y, 0.14, data.colours.floor, wall, 0.02);
+      if (isStation || !data.stations) this.label(name, x, y + 0.66, ink, nameSize, 4);
     });
   }
 
@@ -122,9 +146,9 @@ class Painter {
     for (const { x, y } of agents) this.disc(x, y, 0.16, data.styles[MOVING].fill);
   }
 
-  ring({ x, y }) {
+  ring({ x, y }, colour, pixels) {
     const { scale } = this.camera;
-    this.disc(x, y, Math.max(0.52, 7 / scale), "transparent", data.colours.ink, 2.5 / scale);
+    this.disc(x, y, Math.max(0.52, 7 / scale), "transparent", colour, pixels / scale);
   }
 
   lines(polylines, colour, width) {
@@ -147,7 +171,7 @@ class Painter {
     if (stroke) Object.assign(pen, { strokeStyle: stroke, lineWidth: width }).stroke();
   }
 
-  label(text, x, y, colour, size = 0.32) {
+  label(text, x, y, colour, size = 0.32, width = 1.8 * AGENT_RADIUS) {
     const { pen, camera } = this;
     if (camera.scale < PIXELS_FOR_NAMES || !this.inSight(x, y)) return;
     // Browsers round tiny font sizes, so text is set in pixels.
@@ -156,7 +180,7 @@ class Painter {
     pen.scale(1 / camera.scale, 1 / camera.scale);
     pen.font = `${size * camera.scale}px sans-serif`;
     pen.fillStyle = colour;
-    pen.fillText(text, 0, 0, 1.8 * AGENT_RADIUS * camera.scale);
+    pen.fillText(text, 0, 0, width * camera.scale);
     pen.restore();
   }
 

@@ -1,22 +1,28 @@
 // Time: play, step and scrub, by mouse and by keyboard.
 
 class Player {
-  /** `show` is told the time, which lies between steps during play. */
-  constructor({ last, loop = null, stepsPerSecond, show }) {
-    Object.assign(this, { last, loop, stepsPerSecond, show, time: 0, request: null });
+  /** `show` is told the time, which lies between steps during play. Stepping passes `skips`. */
+  constructor({ last, loop = null, stepsPerSecond, show, skips = () => false }) {
+    Object.assign(this, { last, loop, stepsPerSecond, show, skips, time: 0, request: null });
     byId("scrub").max = last;
     byId("scrub").oninput = (event) => this.stopAt(Number(event.target.value));
     const controls = [
       ["first", "Home", () => this.stopAt(0)],
-      ["back", "ArrowLeft", () => this.stopAt(Math.ceil(this.time) - 1)],
+      ["back", "ArrowLeft", () => this.stepFrom(Math.ceil(this.time), -1)],
       ["play", " ", () => (this.request === null ? this.play() : this.stopAt(this.time))],
-      ["next", "ArrowRight", () => this.stopAt(Math.floor(this.time) + 1)],
+      ["next", "ArrowRight", () => this.stepFrom(Math.floor(this.time), 1)],
       ["end", "End", () => this.stopAt(last)],
     ];
     for (const [id, key, action] of controls) {
       byId(id).onclick = action;
       onKeys({ [key]: action });
     }
+  }
+
+  stepFrom(step, direction) {
+    do step += direction;
+    while (step > 0 && step < this.last && this.skips(step));
+    this.stopAt(step);
   }
 
   stopAt(time) {

@@ -13,12 +13,14 @@ function show() {
     agents,
     selected: agents[selected],
     route: selected === null ? [] : run.routeAhead(selected, step),
+    stuck: step === data.last ? data.stuck.map((agent) => agents[agent]) : [],
     heat: byId("heat").checked,
     goals: byId("goals").checked,
   });
   const count = ({ name }, style) =>
     `${number(agents.filter((agent) => agent.style === style).length)} ${name}`;
-  byId("position").textContent = `Timestep ${number(step)} of ${number(data.last)}`;
+  const timestep = Math.min(step * data.every, data.timesteps);
+  byId("position").textContent = `Timestep ${number(timestep)} of ${number(data.timesteps)}`;
   byId("counts").textContent = data.styles.map(count).join(", ");
   byId("selection").textContent = selected === null ? "" : describe(agents[selected]);
 }

@@ -23,7 +23,7 @@ class Run {
   }
 
   get nodeCount() {
-    return this.hundredths.rows;
+    return this.waits.rows;
   }
 
   /** A cell of a grid is the unit square around its place. */
@@ -32,17 +32,21 @@ class Run {
   }
 
   nodeName(node) {
+    if (node >= this.nodeCount) return "a point on a lane";
     return data.nodes?.[node] ?? `(${this.place(node).map(Math.floor)})`;
   }
 
   agentsAt(time) {
     const step = Math.floor(time);
-    const share = time - step;
+    const share = data.every === 1 ? time - step : 0; // Or agents would glide through walls.
     return data.agents.map((name, agent) => {
       const [node, next] = [this.positions.at(step, agent), this.positions.at(step + 1, agent)];
       const [[x, y], [nextX, nextY]] = [this.place(node), this.place(next)];
       const goal = this.goals.at(step, agent);
-      const style = node !== next ? MOVING : node === goal ? ON_GOAL : WAITING;
+      // Nothing is known past the end, so there the last timestep tells who is under way.
+      const wasMoving = node !== goal && node !== this.positions.at(Math.max(step - 1, 0), agent);
+      const isMoving = step < data.last ? node !== next : wasMoving;
+      const style = isMoving ? MOVING : node === goal ? ON_GOAL : WAITING;
       return { name, node, goal, style, x: x + share * (nextX - x), y: y + share * (nextY - y) };
     });
   }

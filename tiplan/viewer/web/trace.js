@@ -1,6 +1,7 @@
 // The page of a counterexample: the drawing, the table of agents and the list of activations.
 
 const CLICK_RADIUS = 40;
+const LEGIBLE_PIXELS = 7;
 
 let step = null;
 let selected = data.selected;
@@ -16,10 +17,10 @@ function select(agent) {
   rows.forEach((row, other) => row.classList.toggle("selected", other === agent));
 }
 
-function agentRow({ name, goal, colour }, agent) {
+function agentRow({ name, colour }, agent) {
   const heading = html("th", { scope: "row" }, html("button", {}, name));
   heading.style.borderLeftColor = colour;
-  const cells = [goal, ...data.fields].map((text) => html("td", {}, text));
+  const cells = data.fields.map(() => html("td", {}));
   return html("tr", { onclick: () => select(agent) }, heading, ...cells);
 }
 
@@ -27,7 +28,7 @@ function fillRow(row, agent) {
   const valuesAt = (index) => data.rows[data.frames[index].rows[agent]].cells;
   const before = valuesAt(Math.max(step - 1, 0));
   valuesAt(step).forEach((value, field) => {
-    const cell = row.cells[field + 2];
+    const cell = row.cells[field + 1];
     cell.textContent = value;
     cell.classList.toggle("changed", value !== before[field]);
   });
@@ -35,13 +36,31 @@ function fillRow(row, agent) {
 
 function logEntry({ sentence }, index) {
   const onclick = () => player.stopAt(index);
-  return html("li", {}, html("button", { onclick, tabIndex: -1 }, html("b", {}, index), sentence));
+  const className = mainSteps.has(index) || !data.mainSteps ? "" : "minor";
+  return html("li", { className }, html("button", { onclick, tabIndex: -1 }, html("b", {}, index), sentence));
 }
 
 function markLoop() {
   entries[data.loop].after(html("li", { className: "repeats" }, "From here on the run repeats"));
   byId("loop").hidden = false;
   byId("loop").style.width = `calc((100% - 16px) * ${1 - data.loop / data.last})`;
+}
+
+function markOnset() {
+  entries[data.onset].className = "onset";
+  entries[data.onset].prepend(html("p", {}, "Here it goes wrong"));
+  const button = Object.assign(byId("onset"), { hidden: false });
+  button.textContent = `Goes wrong at ${data.onset}`;
+  button.onclick = () => player.stopAt(data.onset);
+}
+
+function offerMainSteps() {
+  byId("filter").hidden = false;
+  byId("main").onchange = () => {
+    byId("log").classList.toggle("main", byId("main").checked);
+    reveal(entries[step]);
+  };
+  byId("log").classList.add("main");
 }
 
 /** Not scrollIntoView, which would scroll a notebook around the page as well. */
@@ -76,17 +95,40 @@ function selectAt(x, y) {
 function aim() {
   const { left, top, scale } = camera;
   byId("world").setAttribute("transform", `translate(${left} ${top}) scale(${scale})`);
+  // While part of the drawing is out of sight, a small map shows where the rest is.
+  const [width, height] = [camera.stage.clientWidth / scale, camera.stage.clientHeight / scale];
+  const sight = { x: -left / scale, y: -top / scale, width, height };
+  for (const [name, value] of Object.entries(sight)) byId("sight").setAttribute(name, value);
+  byId("overview").classList.toggle("needless", width >= data.size[0] && height >= data.size[1]);
 }
 
+const mainSteps = new Set(data.mainSteps);
 const rows = data.agents.map(agentRow);
 const entries = data.frames.map(logEntry);
-const columns = ["agent", "goal", ...data.fields];
+const columns = ["agent", ...data.fields];
 byId("columns").append(...columns.map((name) => html("th", {}, name.replaceAll("_", " "))));
-byId("agents").append(...rows);
+byId("agents").append(...new Set([...data.front.map((agent) => rows[agent]), ...rows]));
 for (const entry of entries) byId("log").append(entry);
 for (const shape of data.backdrop) byId("backdrop").append(svg(shape));
 if (data.loop !== null) markLoop();
+if (data.onset !== null) markOnset();
+if (data.mainSteps) offerMainSteps();
+byId("overview").setAttribute("viewBox", `0 0 ${data.size.join(" ")}`);
+byId("overview").prepend(svg(data.lanes));
 
-const camera = new Camera({ size: data.size, largest: 1.3, moved: aim, clicked: selectAt });
-const player = new Player({ last: data.last, loop: data.loop, stepsPerSecond: 1.5, show });
+const camera = new Camera({
+  size: data.size,
+  largest: 1.3,
+  legible: LEGIBLE_PIXELS / data.textSize,
+  scene: data.scene,
+  moved: aim,
+  clicked: selectAt,
+});
+const player = new Player({
+  last: data.last,
+  loop: data.loop,
+  stepsPerSecond: 1.5,
+  show,
+  skips: (index) => byId("main").checked && entries[index].className === "minor",
+});
 player.stopAt(data.start);
