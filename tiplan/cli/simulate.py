@@ -194,6 +194,7 @@ def _text(result: SimulationResult, agents: int, lifelong: bool, advice: str | N
         "sum of costs": data["soc_mean"],
         "makespan": data["makespan_mean"],
         "arrivals a timestep": data["throughput"],
+        "last arrival": fmean(run.last_arrival or 0 for run in result.runs) if lifelong else None,
         f"arrived, of {agents:,}": data["arrived_mean"] if failed else None,
         "activations": data["activations_mean"],
     }
