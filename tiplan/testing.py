@@ -5,13 +5,16 @@ from collections.abc import Iterable, Sequence
 from hypothesis import stateful, strategies as st
 
 from tiplan.checkers.fuzz.strategies import graphs, instances, schedules, tie_choices
-from tiplan.checkers.fuzz.trial import Trial
+from tiplan.checkers.fuzz.trial import ERROR, Trial, in_turn
+from tiplan.checkers.fuzz.walker import Schedule, schedule_of
+from tiplan.checkers.verdicts import FAIRNESS
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import Step
 from tiplan.planners import PlannerArg, make_system
 from tiplan.properties import PropertyArg, resolve_properties
-from tiplan.support.errors import InputError
+from tiplan.properties.standard import MODEL
+from tiplan.support.errors import InputError, require_choice
 from tiplan.tools.narration import diagnosis
 
 __all__ = ["assert_run_satisfies", "graphs", "instances", "schedules", "state_machine"]
@@ -26,6 +29,7 @@ def assert_run_satisfies(
     priority: str = "once",
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
+    fairness: str = "weak",
 ) -> None:
     """Run the schedule and finish fairly; raise AssertionError if that violates a property.
 
@@ -38,11 +42,10 @@ def assert_run_satisfies(
         raise InputError(f"a schedule names agents by index, from 0 to {len(everyone) - 1}")
     if loop is not None and {step.agent for step in turn} != everyone:
         raise InputError("the loop must activate every agent")
+    require_choice("fairness", fairness, FAIRNESS)
     system = make_system(instance, planner, priority, plan)
-    trial = Trial(system, resolve_properties(properties, system.planner))
-    trial.run(steps)
-    trial.finish_fairly(turn)
-    _assert_no_violation(trial)
+    trial = Trial(system, [*MODEL, *resolve_properties(properties, system.planner)], fairness)
+    _assert_no_violation(trial, steps, schedule_of(turn) if turn else in_turn(system))
 
 
 def state_machine(
@@ -63,22 +66,28 @@ def state_machine(
         @stateful.initialize(instance=instances)
         def place(self, instance: Instance) -> None:
             system = make_system(instance, planner, priority)
-            self.trial = Trial(system, resolve_properties(properties, system.planner))
+            self.trial = Trial(system, [*MODEL, *resolve_properties(properties, system.planner)])
+            self.steps: list[Step] = []
 
         @stateful.rule(agent=st.integers(min_value=0), ties=tie_choices(), times=st.integers(1, 6))
         def activate(self, agent: int, ties: tuple[int, ...], times: int) -> None:
             assert self.trial is not None
-            self.trial.run([Step(agent % self.trial.system.instance.agent_count, ties)] * times)
-            _assert_no_violation(self.trial)
+            trial, self.trial = self.trial, None  # After a failure there is nothing to finish.
+            self.steps += [Step(agent % trial.system.instance.agent_count, ties)] * times
+            _assert_no_violation(trial, self.steps, None)
+            self.trial = trial
 
         def teardown(self) -> None:
-            if self.trial is not None and not self.trial.violations:
-                self.trial.finish_fairly()
-                _assert_no_violation(self.trial)
+            if self.trial is not None:
+                _assert_no_violation(self.trial, self.steps, in_turn(self.trial.system))
 
     return Activations
 
 
-def _assert_no_violation(trial: Trial) -> None:
-    if found := list(trial.violations.items()):
-        raise AssertionError(f"{found[0][0]} is violated. {diagnosis(found[0][1].trace())}")
+def _assert_no_violation(trial: Trial, steps: list[Step], turn: Schedule | None) -> None:
+    found = trial.judge(schedule_of(steps), turn)
+    if ERROR.name in found:
+        raise found[ERROR.name].error(trial.properties)
+    if found:
+        first = min(found.values(), key=lambda violation: violation.loop is not None)
+        raise AssertionError(f"{first.property.name} is violated. {diagnosis(first.trace())}")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -17,6 +19,8 @@ from tiplan.cli.output import finish, showing_progress, status_of
 
 if TYPE_CHECKING:
     from tiplan.checkers.explicit.check import CheckResult
+
+_DEFAULTS = {"planner": "causal-pibt", "priority": "once", "fairness": "weak", "lifelong": False}
 
 
 @options.with_placement
@@ -62,7 +66,7 @@ def command(
             jobs=jobs,
         )
         saved = save_findings(result.properties, out)
-    data = {
+    data: dict[str, Any] = {
         "states": result.states,
         "complete": result.complete,
         "depth": result.depth,
@@ -71,10 +75,25 @@ def command(
         "unmet_premises": result.unmet_premises,
         "properties": findings_json(result.properties, saved),
         "coverage": _coverage_json(result),
+        "next": None,
     }
-    text = "\n".join([findings_text(result.properties, saved), "", *_summary(result)])
+    lines = _summary(result)
+    if result.stopped and any(f.verdict == "unknown" for f in result.properties.values()):
+        shared = {"planner": planner, "plan": plan, "priority": priority, "fairness": fairness}
+        data["next"] = _fuzz_command(file, vars(placement) | shared | {"property": properties})
+        lines.append(f"The next step is a hunt, which goes far deeper:\n  {data['next']}")
+    text = "\n".join([findings_text(result.properties, saved), "", *lines])
     status = status_of(finding.verdict for finding in result.properties.values())
     finish(status, text=text, data=data, as_json=as_json)
+
+
+def _fuzz_command(file: Path, given: dict[str, Any]) -> str:
+    words = ["tiplan", "fuzz", str(file)]
+    for name, value in given.items():
+        if value is not None and value != _DEFAULTS.get(name):
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [f"--{name}"] + [str(each)] * (each is not True)
+    return shlex.join([*words, "--max-seconds", "60"])
 
 
 def _summary(result: CheckResult) -> list[str]:

@@ -14,6 +14,8 @@ from tiplan.cli.counterexample import (
 )
 from tiplan.cli.output import FAILURE, SUCCESS, finish, showing_progress
 
+_LONGEST_TEST_SHOWN = 1500
+
 
 @options.with_placement
 def command(
@@ -24,17 +26,24 @@ def command(
     plan: options.PlanFile = None,
     priority: options.Priority = "once",
     properties: options.Properties = None,
+    fairness: options.Fairness = "weak",
     seed: Annotated[int, Option(help="The same seed tries the same examples.")] = 0,
-    examples: Annotated[int, Option(help="How many runs to try.")] = 500,
+    examples: Annotated[
+        int | None, Option(help="Stop after so many, each of up to 100,000 activations.")
+    ] = None,
+    max_seconds: Annotated[
+        float | None, Option(help="Stop after so long.  [default: 60, or 2,000 examples]")
+    ] = None,
     look_ahead: Annotated[
-        int, Option(help="States to search exhaustively after each schedule; 0 for none.")
+        int, Option(help="States to search exhaustively after each hunt; 0 for none.")
     ] = 20_000,
     max_nodes: Annotated[int, Option(help="The largest graph to generate.")] = 12,
     max_agents: Annotated[int, Option(help="The most agents to generate.")] = 8,
+    jobs: options.Jobs = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Try random schedules on an instance, or on generated instances."""
+    """Hunt for violations on an instance of any size, or on generated instances."""
     from hypothesis.configuration import set_hypothesis_home_dir
 
     from tiplan.checkers.fuzz.fuzz import fuzz
@@ -51,16 +60,27 @@ def command(
             priority=priority,
             properties=properties or None,
             plan=None if instance is None else options.plan_for(planner, plan, instance),
+            fairness=fairness,
             seed=seed,
             examples=examples,
+            max_seconds=max_seconds,
+            jobs=jobs,
             look_ahead=look_ahead,
             max_nodes=max_nodes,
             max_agents=max_agents,
         )
         set_hypothesis_home_dir(None)
         saved = save_findings(result.properties, out)
-    tests = [f"A test for {name}, to paste:\n\n{source}" for name, source in result.tests.items()]
-    summary = f"{result.examples:,} examples in {result.seconds:.1f} s, with --seed {result.seed}."
+    tests = [
+        f"A test for {name}, to paste:\n\n{source}"
+        if len(source) <= _LONGEST_TEST_SHOWN
+        else f"The test for {name} is long; --json gives it.\n"
+        for name, source in result.tests.items()
+    ]
+    summary = (
+        f"{result.examples:,} examples ({result.activations:,} activations) in "
+        f"{result.seconds:.1f} s, with --seed {result.seed}. Fairness: {fairness}."
+    )
     finish(
         FAILURE if result.tests else SUCCESS,
         text="\n".join([*tests, findings_text(result.properties, saved), "", summary]),

@@ -26,6 +26,8 @@ class Property:
     # until `holds`, and that must come.
     armed: Predicate | None = None
     waiting: Predicate | None = None
+    lasting: bool = False
+    """Whether `holds`, once true of an agent, stays true."""
 
     @property
     def predicates(self) -> tuple[Predicate, ...]:

@@ -85,7 +85,7 @@ DEFAULT = (
     Property("tree-priority", "invariant", has_its_trees_priority, needs=(_PARENT, _PRIORITY)),
     Property("deadlock-recovery", "always-eventually", is_on_no_cycle_of_requests),
     # Having arrived is never undone, so "all at once" says the same and takes one search, not n.
-    Property("reachability", "eventually", has_arrived, together=True),
+    Property("reachability", "eventually", has_arrived, together=True, lasting=True),
 )
 
 OPTIONAL = (

@@ -40,6 +40,8 @@ class CheckResult(Displayed):
     coverage: dict[Branch, bool] | None = None
     """Whether each branch of the rule was taken, if that was asked for."""
     fairness: str = "weak"
+    stopped: bool = False
+    """Whether a limit or Ctrl-C cut the work short. `fuzz` then goes deeper."""
 
 
 def check(
@@ -90,6 +92,7 @@ def check(
         if coverage
         else None,
         fairness=fairness,
+        stopped=search.stopped is not None,
     )
 
 
@@ -109,6 +112,8 @@ def _unmet_premises(instance: Instance) -> tuple[str, ...]:
     graph, unmet = instance.graph, []
     if not graph.is_biconnected:
         unmet.append("the graph is not biconnected")
+    if not graph.is_two_way:
+        unmet.append("some lanes are one-way")
     if instance.agent_count >= len(graph):
         unmet.append("there are not fewer agents than nodes")
     return tuple(unmet)
@@ -124,7 +129,8 @@ def _finding(search: Search, prop: Property, fairness: str) -> Finding:
                 trace = counterexample(search.system, prop, steps, route.loop, route.trap)
             return Finding("violated", under(fairness, prop), trace)
     except GaveUp as reason:
-        return Finding("unknown", search.stopped or f"{reason} in the search for fair cycles")
+        search.stopped = search.stopped or f"{reason} in the search for fair cycles"
+        return Finding("unknown", search.stopped)
     except MemoryError:
         return Finding("unknown", "the machine ran out of memory")
     except KeyboardInterrupt:

@@ -1,12 +1,11 @@
 """When a search must give up."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 
 from tiplan.jit import work_clock
 from tiplan.support.errors import require_at_least
+from tiplan.support.memory import free_memory
 
 MOST_STATES = 1_600_000_000
 """What a table of 2**31 slots can hold."""
@@ -51,30 +50,5 @@ class Limits:
 
     @cached_property
     def _budget(self) -> float:
-        free = _SHARE_OF_FREE_MEMORY * _free_memory() / self.sharers
+        free = _SHARE_OF_FREE_MEMORY * free_memory() / self.sharers
         return free if self.max_memory is None else min(free, self.max_memory * 2**20)
-
-
-def _free_memory() -> int:
-    """The least of what the machine, a container's limit and `ulimit -v` leave."""
-    import psutil
-
-    used = psutil.Process().memory_info()
-    room = [psutil.virtual_memory().available]
-    for file in _container_limit_files():
-        with suppress(OSError, ValueError):
-            room.append(int(file.read_text()) - used.rss)
-    with suppress(AttributeError):  # Not every system has it.
-        address_space, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
-        room += [address_space - used.vms] if address_space > 0 else []
-    return int(min(room))
-
-
-def _container_limit_files() -> list[Path]:
-    root, groups = Path("/sys/fs/cgroup"), [Path()]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            own = Path(line.rpartition(":")[2].lstrip("/"))
-            groups += [own, *own.parents]
-    version_2 = [root / group / "memory.max" for group in groups]
-    return version_2 + [root / "memory" / group / "memory.limit_in_bytes" for group in groups]

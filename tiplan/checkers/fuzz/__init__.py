@@ -1,1 +1,1 @@
-"""Sampling instances and schedules with Hypothesis, where there are too many to exhaust."""
+"""Hunting for violations where there are too many states to exhaust."""

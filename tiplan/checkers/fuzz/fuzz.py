@@ -1,30 +1,36 @@
 """`fuzz`: hunt for violations, and shrink the ones that turn up."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from threading import Timer
 
-import hypothesis
-from hypothesis import strategies as st
+import numpy as np
 
+from tiplan.checkers.fuzz.examples import Order, catches, on_generated, on_one_instance
+from tiplan.checkers.fuzz.hunt import Catch, Hunter
 from tiplan.checkers.fuzz.regression import source_of_test
-from tiplan.checkers.fuzz.strategies import instances, schedules
-from tiplan.checkers.fuzz.trial import Trial, Violation, shortened, with_fewer_agents
-from tiplan.checkers.verdicts import Finding
+from tiplan.checkers.fuzz.shrink import Shrinker
+from tiplan.checkers.fuzz.strategies import graphs
+from tiplan.checkers.fuzz.trial import ERROR, Violation
+from tiplan.checkers.verdicts import FAIRNESS, Finding, under
 from tiplan.jit import work_clock
 from tiplan.language.planner import needs_plan
-from tiplan.machine.system import System
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.trace import Step
 from tiplan.planners import PlannerArg, make_system, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
-from tiplan.properties.kinds import Property
-from tiplan.support.errors import InputError, require_at_least
+from tiplan.support.cores import cores
+from tiplan.support.errors import InputError, require_at_least, require_choice
 from tiplan.support.notebook import Displayed
 from tiplan.support.progress import report
 
-_SHRINKING_EXAMPLES = 200
+DEFAULT_EXAMPLES, DEFAULT_SECONDS = 2000, 60
+_GRACE = 1.1
+"""Shrinking may go on until this multiple of the time limit."""
+_MOST_SECONDS_TO_SHRINK = 30
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,11 @@ class FuzzResult(Displayed):
     """For each violated property, the source of a test that fails until the fault is fixed."""
     seed: int
     examples: int
-    """How many were tried, not counting those that served to shrink a failure."""
+    """How many were begun, not counting those that served to shrink a failure."""
     seconds: float
+    activations: int = 0
+    """In those examples."""
+    fairness: str = "weak"
 
 
 def fuzz(
@@ -46,130 +55,117 @@ def fuzz(
     priority: str = "once",
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
+    fairness: str = "weak",
     seed: int = 0,
-    examples: int = 500,
+    examples: int | None = None,
+    max_seconds: float | None = None,
     look_ahead: int = 20_000,
     max_nodes: int = 12,
     max_agents: int = 8,
+    jobs: int | None = None,
 ) -> FuzzResult:
-    """Try schedules on the instance, or with None on generated biconnected instances.
+    """Hunt on the instance, or with None on generated biconnected instances.
 
-    From the end of each schedule, up to `look_ahead` states are searched exhaustively.
+    An example is a seed and up to 100,000 activations. With neither `examples` nor `max_seconds`,
+    it stops after 2,000 or a minute. After each hunt `look_ahead` states are searched exhaustively.
     """
+    require_choice("fairness", fairness, FAIRNESS)
     require_at_least("--examples", examples, 1)
+    require_at_least("--max-seconds", max_seconds, 0.001)
     require_at_least("--look-ahead", look_ahead, 0)
     require_at_least("--max-nodes", max_nodes, 4)
     require_at_least("--max-agents", max_agents, 1)
-    began, rule = work_clock(), resolve_planner(planner)
+    if examples is None and max_seconds is None:
+        examples, max_seconds = DEFAULT_EXAMPLES, DEFAULT_SECONDS
+    threads, rule = cores(jobs), resolve_planner(planner)
     if instance is not None:
-        fixed = make_system(instance, rule, priority, plan)
-        rule, systems = fixed.planner, st.just(0).map(lambda _: fixed)
+        system = make_system(instance, rule, priority, plan)
+        rule, orders = system.planner, on_one_instance(system, seed, examples)
     elif plan is not None or needs_plan(rule):
         raise InputError("a plan belongs to one instance, so give that instance too")
     else:
-        generated = instances(max_nodes=max_nodes, max_agents=max_agents)
-        systems = generated.map(lambda drawn: make_system(drawn, rule, priority))
-    wanted = resolve_properties(properties, rule, instance)
-    hunt = _Hunt(systems, list(wanted), look_ahead, instance is not None)
-    reason = hunt.run(seed, examples)
-    traces = {name: violation.trace() for name, violation in hunt.found.items()}
-    findings = {prop.name: Finding("unknown", reason) for prop in wanted}
-    findings |= {name: Finding("violated", trace=trace) for name, trace in traces.items()}
-    tests = {name: source_of_test(trace, planner) for name, trace in traces.items()}
-    return FuzzResult(findings, tests, seed, hunt.tried, work_clock() - began)
-
-
-class _Found(Exception):
-    pass
-
-
-class _ShrunkEnough(BaseException):
-    """Not an Exception, so that Hypothesis lets it through."""
+        system_of = partial(make_system, planner=rule, priority=priority)
+        orders = on_generated(system_of, graphs(max_nodes=max_nodes), max_agents, seed, examples)
+    hunter = Hunter(resolve_properties(properties, rule, instance), fairness, look_ahead)
+    session = _Session(hunter, max_seconds, generated=instance is None)
+    session.run(orders, threads)
+    findings = session.findings()
+    tests = {name: source_of_test(f.trace, planner) for name, f in findings.items() if f.trace}
+    return FuzzResult(
+        findings, tests, seed, session.examples, session.seconds, session.activations, fairness
+    )
 
 
 @dataclass
-class _Hunt:
-    systems: st.SearchStrategy[System]
-    unrefuted: list[Property]
-    look_ahead: int
-    instance_is_given: bool
+class _Session:
+    hunter: Hunter
+    max_seconds: float | None
+    generated: bool
     found: dict[str, Violation] = field(default_factory=dict)
-    tried: int = 0
-    shrinking: str | None = None
-    shrinks_left: int = 0
+    examples: int = 0
+    activations: int = 0
+    interrupted: bool = False
+    began: float = field(default_factory=work_clock)
 
-    def run(self, seed: int, examples: int) -> str:
-        """Hypothesis stops at one failure, so start again for what is left. Says what was tried."""
+    @property
+    def seconds(self) -> float:
+        return work_clock() - self.began
+
+    def run(self, orders: Iterator[Order], threads: int) -> None:
         try:
-            while self.unrefuted and self.tried < examples:
-                self.shrinking, self.shrinks_left = None, _SHRINKING_EXAMPLES
-                self._sample(seed + len(self.found), examples - self.tried)
-                if self.shrinking is None:
-                    break
-                self.found[self.shrinking] = self._shrunk(self.found[self.shrinking])
-                self._try_other_properties(self.found[self.shrinking])
-                self.unrefuted = [p for p in self.unrefuted if p.name not in self.found]
+            with closing(
+                catches(self.hunter, self._prepared(orders), threads, self._watch)
+            ) as some:
+                for order, catch in some:
+                    self._take(order, catch)
+                    if self.hunter.is_done(self.found):
+                        break
         except KeyboardInterrupt:
-            return f"interrupted; no violation in {self.tried:,} examples"
-        return f"no violation in {self.tried:,} examples, which proves nothing"
+            self.interrupted = True
+        if ERROR.name in self.found:
+            raise self.found[ERROR.name].error(self.hunter.properties)
 
-    def _sample(self, seed: int, examples: int) -> None:
-        @hypothesis.seed(seed)
-        @hypothesis.settings(
-            max_examples=examples,
-            database=None,
-            deadline=None,
-            derandomize=False,
-            phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
-            report_multiple_bugs=False,
-            suppress_health_check=list(hypothesis.HealthCheck),
-            verbosity=hypothesis.Verbosity.quiet,
-        )
-        @hypothesis.given(st.data())
-        def example(data: st.DataObject) -> None:
-            system = data.draw(self.systems)
-            self._try(system, data.draw(schedules(system.instance.agent_count)))
+    def findings(self) -> dict[str, Finding]:
+        tried = f"no violation in {self.examples:,} examples"
+        reason = f"interrupted; {tried}" if self.interrupted else f"{tried}, which proves nothing"
+        findings = {prop.name: Finding("unknown", reason) for prop in self.hunter.properties}
+        for name, violation in self.found.items():
+            report(f"replaying {name}: {len(violation.schedule):,} activations")
+            remark = under(self.hunter.fairness, violation.property)
+            findings[name] = Finding("violated", remark, violation.trace())
+        return findings
 
-        with suppress(_Found, _ShrunkEnough):
-            example()
+    def _prepared(self, orders: Iterator[Order]) -> Iterator[Order]:
+        """Compile on this thread, which tells the user and hears Ctrl-C."""
+        first = next(orders)
+        replace(self.hunter, look_ahead=min(self.hunter.look_ahead, 100)).hunt(first.system, 0, 0)
+        yield first
+        yield from orders
 
-    def _try(self, system: System, schedule: list[Step]) -> None:
-        if self.shrinking is None:
-            self.tried += 1
-        elif self.shrinks_left == 0:
-            raise _ShrunkEnough
-        else:
-            self.shrinks_left -= 1
-        report(f"shrinking {self.shrinking}" if self.shrinking else f"example {self.tried:,}")
-        trial = Trial(system, self.unrefuted)
-        trial.run(schedule)
-        trial.look_ahead(self.look_ahead)
-        trial.finish_fairly()
-        if self.shrinking is None:
-            self.shrinking = next(
-                (name for name in trial.violations if name not in self.found), None
-            )
-        if self.shrinking and (violation := trial.violations.get(self.shrinking)):
-            self.found[self.shrinking] = min(
-                self.found.get(self.shrinking, violation), violation, key=_size
-            )
-            raise _Found
+    def _take(self, order: Order, catch: Catch) -> None:
+        self.activations += catch.activations
+        begun = math.ceil(order.examples * catch.activations / order.activations)
+        self.examples += min(order.examples, max(begun, bool(catch.violations)))
+        fresh = {name: v for name, v in catch.violations.items() if name not in self.found}
+        self.found |= fresh
+        for name in [ERROR.name] if ERROR.name in fresh else fresh:
+            self._shrink(name, catch.activations)
 
-    def _shrunk(self, violation: Violation) -> Violation:
-        """Hypothesis shrinks what it drew; this goes on with the steps that were really taken."""
-        violation = shortened(violation)
-        return violation if self.instance_is_given else shortened(with_fewer_agents(violation))
+    def _shrink(self, name: str, effort: int) -> None:
+        left = _GRACE * (self.max_seconds or math.inf) - self.seconds
+        shrinker = Shrinker(self.found[name], replace(self.hunter, stop=np.zeros(1, np.int64)))
+        alarm = Timer(min(left, _MOST_SECONDS_TO_SHRINK), shrinker.hunter.stop.fill, [1])
+        alarm.start()
+        try:
+            if self.generated:
+                shrinker.reduce(effort)
+            shrinker.shorten()
+        finally:
+            alarm.cancel()
+            self.found[name] = shrinker.best
 
-    def _try_other_properties(self, violation: Violation) -> None:
-        """A rare run is too precious to leave to chance a second time."""
-        trial = Trial(violation.system, self.unrefuted)
-        trial.run(violation.steps)
-        trial.finish_fairly(() if violation.loop is None else violation.steps[violation.loop :])
-        for name, other in trial.violations.items():
-            if name not in self.found:
-                self.found[name] = self._shrunk(other)
-
-
-def _size(violation: Violation) -> tuple[int, ...]:
-    instance = violation.system.instance
-    return instance.agent_count, len(instance.graph), len(violation.steps)
+    def _watch(self) -> None:
+        if self.max_seconds is not None and self.seconds > self.max_seconds:
+            self.hunter.stop[0] = 1
+        found = f"; violated: {', '.join(self.found)}" if self.found else ""
+        report(f"hunting: {self.examples:,} examples, {self.activations:,} activations{found}")

@@ -18,6 +18,7 @@ def source_of_test(trace: Trace, planner: PlannerArg) -> str:
         "planner": _planner_source(planner),
         "priority": repr(trace.priority),
         "properties": f"[{trace.violates!r}]" if trace.violates in PROPERTIES else f"[{name}]",
+        "fairness": trace.trap and "'random'",
         "plan": trace.plan and f"Plan.from_paths({trace.plan.positions.T.tolist()})",
     }
     arguments = ", ".join(f"{key}={value}" for key, value in settings.items() if value is not None)

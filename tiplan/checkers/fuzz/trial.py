@@ -1,149 +1,138 @@
-"""One sampled run: a schedule with invariants checked at each step, and then a fair finish."""
+"""Judging one schedule exactly: every step is looked at, and then the run is finished fairly."""
 
-import hashlib
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
-from tiplan.checkers.explicit.limits import GaveUp, Limits
-from tiplan.checkers.explicit.refute import refute, steps_along
-from tiplan.checkers.explicit.search import MAX_AGENTS, Search
-from tiplan.checkers.replay import confirming, counterexample
-from tiplan.checkers.runs import Failing, NotACounterexample, guilty_agents
+import numpy as np
+
+from tiplan.checkers.fuzz.walker import (
+    Schedule,
+    Walker,
+    log_of,
+    make_room,
+    new_walker,
+    schedule_of,
+    steps_of,
+    unfinished_step,
+)
+from tiplan.checkers.replay import confirming, counterexample, failure
+from tiplan.checkers.runs import NotACounterexample, explore_trap
+from tiplan.jit import I32, Struct, kernel
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
-from tiplan.model.instance import Instance
-from tiplan.model.trace import Step, Trace
+from tiplan.model.trace import NO_ERRORS, Step, Trace
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
+from tiplan.support.errors import InputError, PlannerError
 
-_FINISHING_STEPS = 10_000
+ERROR = Property(NO_ERRORS, "invariant", lambda agent: True)
+"""Stands for the property that a run violates if a user's code raises an error on it."""
+
+_MOST_PROPERTIES = 62
+_MOST_STEPS_IN_A_TRAP = 40_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Violation:
     system: System
     property: Property
-    steps: tuple[Step, ...]
+    schedule: Schedule
     loop: int | None = None
+    trap: int | None = None
 
     def trace(self) -> Trace:
+        steps = steps_of(self.schedule)
         with confirming(self.system, self.property):
-            return counterexample(self.system, self.property, self.steps, self.loop)
+            return counterexample(self.system, self.property, steps, self.loop, self.trap)
+
+    def error(self, properties: Iterable[Property]) -> PlannerError:
+        """For a violation of ERROR."""
+        with confirming(self.system, self.property):
+            if error := failure(self.system, [*MODEL, *properties], steps_of(self.schedule)):
+                return error
+            raise NotACounterexample("an error does not come again")
+
+
+class _Attempt(Struct):
+    walker: Walker
+    stem: I32
+
+
+@kernel
+def _attempt(attempt: _Attempt) -> int:
+    walker, monitor = attempt.walker, attempt.walker.monitor
+    everything = (1 << len(monitor.kinds)) - 1
+    walker.logged, walker.watched = 0, monitor.invariants | monitor.historic
+    walker.begin()
+    walker.look(monitor.invariants)
+    walker.follow(attempt.stem, len(attempt.stem) // walker.width, False)
+    walker.look(everything & ~walker.watched)
+    return walker.finish(everything & ~monitor.invariants, False) if walker.turn_length else 0
 
 
 class Trial:
-    """`violations` gathers the first violation of each property. The model's are always watched."""
+    """Give the model's properties too, unless a run that leaves the model is of no interest."""
 
-    def __init__(self, system: System, properties: Iterable[Property]) -> None:
-        self.system, self.execution = system, Execution(system, compiled=True)
-        self.properties = list(dict.fromkeys([*MODEL, *properties]))
-        self.steps: list[Step] = []
-        self.violations: dict[str, Violation] = {}
-        self._failing: dict[Property, Failing] = {prop: [] for prop in self.properties}
-        self._observe()
+    def __init__(
+        self, system: System, properties: Iterable[Property], fairness: str = "weak", stop: Any = None
+    ) -> None:
+        self.system, self.properties = system, list(dict.fromkeys(properties))
+        if len(self.properties) > _MOST_PROPERTIES:
+            raise InputError("at most 60 properties can be followed at once")
+        self._walker = new_walker(system, self.properties, fairness, stop)
+        self._attempt = _Attempt(walker=self._walker)
+        self._traps: dict[tuple[str, bytes], int | None] = {}
 
     @property
-    def left_the_model(self) -> bool:
-        return bool(self.execution.world.faulted)
+    def activations(self) -> int:
+        return self._walker.activations
 
-    def run(self, schedule: Iterable[Step]) -> None:
-        for step in schedule:
-            if self.left_the_model:
-                return
-            self.steps.append(self.execution.step(step))
-            self._observe()
+    def judge(self, stem: Schedule, turn: Schedule | None) -> dict[str, Violation]:
+        """What the stem violates, and then the turn if it is repeated. Idle steps are dropped."""
+        walker, turn = self._walker, stem[:0] if turn is None else turn
+        walker.width = max(stem.shape[1], turn.shape[1])
+        self._attempt.stem, walker.turn = (_widened(part, walker.width) for part in (stem, turn))
+        walker.turn_length, walker.dice.seed = len(turn), 0
+        make_room(walker, len(stem), len(turn))
+        try:
+            with self.system.blaming_user_code(walker.world):
+                looping = _attempt(self._attempt)
+        except PlannerError:
+            walker.world.faulted = True  # So that its indexes are made anew.
+            schedule = np.concatenate([log_of(walker), unfinished_step(walker)])
+            return {ERROR.name: Violation(self.system, ERROR, schedule)}
+        found = (self._violation(which, looping) for which in range(len(self.properties)))
+        return {violation.property.name: violation for violation in found if violation}
 
-    def finish_fairly(self, turn: Sequence[Step] = ()) -> None:
-        """Repeat a turn of every agent until a state recurs: that is a fair run for ever."""
-        turn = turn or [Step(agent) for agent in range(self.system.instance.agent_count)]
-        seen: dict[bytes, int] = {}
-        loop = None
-        for _ in range(_FINISHING_STEPS // len(turn) + 2):
-            # A digest only proposes the loop; the replay compares whole states.
-            state = hashlib.blake2b(self.execution.rows.data, digest_size=16).digest()
-            if self.left_the_model or (loop := seen.get(state)) is not None:
-                break
-            seen[state] = len(self.steps)
-            self.run(turn)
-        for prop in self.properties:
-            judged = prop.kind == "until" or (prop.kind != "invariant" and loop is not None)
-            if judged and guilty_agents(
-                prop, self._failing[prop], loop, len(self.execution.agents)
-            ):
-                self._note(prop, self.steps, loop)
+    def _violation(self, which: int, looping: int) -> Violation | None:
+        walker, prop = self._walker, self.properties[which]
+        if walker.monitor.broken >> which & 1:
+            return Violation(self.system, prop, log_of(walker, 0, walker.broken_at[which]))
+        if not looping >> which & 1:
+            return None
+        parts = log_of(walker, 0, walker.loop), log_of(walker, walker.loop_copy)
+        lasso = Violation(self.system, prop, np.concatenate(parts), walker.loop)
+        return self._in_a_trap(lasso) if walker.only_traps else lasso
 
-    def look_ahead(self, states: int) -> None:
-        """Search exhaustively from the present state, which finds what chance rarely hits."""
-        if not states or self.left_the_model or self.system.instance.agent_count > MAX_AGENTS:
-            return
-        rows = self.execution.rows.copy()
-        search = Search(
-            self.system, self.properties, Limits(states), max_arrivals=2**30, start=rows
-        )
-        search.run()
-        if search.interrupted:
-            raise KeyboardInterrupt
-        for prop in self.properties:
-            # What is awaited may have happened already, before the search began.
-            with suppress(GaveUp, NotACounterexample):
-                if prop.name not in self.violations and (route := refute(search, prop)):
-                    steps = [*self.steps, *steps_along(search, route)]
-                    loop = None if route.loop is None else len(self.steps) + route.loop
-                    counterexample(self.system, prop, steps, loop)
-                    self._note(prop, steps, loop)
-
-    def _observe(self) -> None:
-        for prop, history in self._failing.items():
-            failing = [self.execution.failing(predicate) for predicate in prop.predicates]
-            if prop.kind != "invariant":
-                history.append(failing)
-            elif failing[0]:
-                self._note(prop, self.steps, None)
-
-    def _note(self, prop: Property, steps: Sequence[Step], loop: int | None) -> None:
-        if prop.name not in self.violations:
-            self.violations[prop.name] = Violation(self.system, prop, tuple(steps), loop)
+    def _in_a_trap(self, lasso: Violation) -> Violation | None:
+        execution, agents = Execution(self.system, compiled=True), self.system.instance.agent_count
+        for step in steps_of(lasso.schedule[: lasso.loop]):
+            execution.step(step)
+        key = lasso.property.name, execution.rows.tobytes()
+        if key not in self._traps:
+            try:
+                most, everyone = _MOST_STEPS_IN_A_TRAP // agents, (1 << agents) - 1
+                self._traps[key] = explore_trap(execution, lasso.property, everyone, most)[1]
+            except (NotACounterexample, PlannerError):
+                self._traps[key] = None
+        return replace(lasso, trap=self._traps[key]) if self._traps[key] else None
 
 
-def rerun(violation: Violation, stem: Sequence[Step]) -> Violation | None:
-    """The same violation, if it also follows from another stem."""
-    trial = Trial(violation.system, [violation.property])
-    trial.run(stem)
-    if violation.property.kind != "invariant":
-        trial.finish_fairly(() if violation.loop is None else violation.steps[violation.loop :])
-    return trial.violations.get(violation.property.name)
+def in_turn(system: System) -> Schedule:
+    return schedule_of(map(Step, range(system.instance.agent_count)))
 
 
-def with_fewer_agents(violation: Violation) -> Violation:
-    """Drop each agent that the violation can do without, and its steps with it."""
-    for gone in reversed(range(violation.system.instance.agent_count)):
-        instance = violation.system.instance
-        if instance.agent_count == 1:
-            break
-        starts, goals = (
-            nodes[:gone] + nodes[gone + 1 :] for nodes in (instance.starts, instance.goals)
-        )
-        system = replace(violation.system, instance=Instance(instance.graph, starts, goals))
-        steps = [
-            Step(agent - (agent > gone), ties) for agent, ties in violation.steps if agent != gone
-        ]
-        stem = [step for step in violation.steps[: violation.loop] if step.agent != gone]
-        smaller = Violation(system, violation.property, tuple(steps), violation.loop and len(stem))
-        violation = rerun(smaller, steps[: len(stem)]) or violation
-    return violation
-
-
-def shortened(violation: Violation, attempts: int = 1000) -> Violation:
-    """Drop ever smaller pieces of the stem for as long as the violation stays."""
-    size = len(violation.steps)
-    while size:
-        place = 0
-        while attempts and place < len(stem := violation.steps[: violation.loop]):
-            found, attempts = rerun(violation, stem[:place] + stem[place + size :]), attempts - 1
-            if found and len(found.steps) < len(violation.steps):
-                violation = found
-            else:
-                place += size
-        size = size // 2 if size > 4 else size - 1
-    return violation
+def _widened(schedule: Schedule, width: int) -> Any:
+    missing = width - schedule.shape[1]
+    return np.ascontiguousarray(np.pad(schedule, ((0, 0), (0, missing))) if missing else schedule)

@@ -1,0 +1,139 @@
+"""Making a violation small: fewer steps, and on a generated instance fewer agents and nodes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from tiplan.checkers.fuzz.hunt import Hunter
+from tiplan.checkers.fuzz.trial import ERROR, Trial, Violation
+from tiplan.checkers.fuzz.walker import Schedule
+from tiplan.model.graph import Graph
+from tiplan.model.instance import Instance
+from tiplan.support.progress import report
+
+_MOST_ACTIVATIONS = 30_000_000
+"""For each of the two ways to shrink. A count, and not a time, so that a seed fixes the result."""
+_MOST_ATTEMPTS, _MOST_HUNTS = 20_000, 300
+_LEAST_HUNT, _MOST_HUNT = 3000, 400_000
+
+
+@dataclass
+class Shrinker:
+    """`best` is a violation at every moment, so stopping the hunter may cut the work short."""
+
+    best: Violation
+    hunter: Hunter
+
+    def __post_init__(self) -> None:
+        if self.best.property is not ERROR:
+            self.hunter = replace(self.hunter, properties=[self.best.property])
+
+    def shorten(self) -> None:
+        """Search for the shortest run. If the instance is too large, drop steps from the one in
+        hand: stretches of them, and those of one agent, ever fewer at a time."""
+        if self._take(self.hunter.search(self.best.system)):
+            return
+        hunter = self.hunter
+        trial = Trial(self.best.system, hunter.properties, hunter.fairness, hunter.stop)
+        for stem in islice(self._shorter_stems(), _MOST_ATTEMPTS):
+            if trial.activations > _MOST_ACTIVATIONS or self.hunter.stop[0]:
+                return
+            self._take(trial.judge(stem, self._turn))
+
+    def reduce(self, effort: int) -> None:
+        """Hunt on instances with an agent, a node or an edge less, for as long as one fails too.
+
+        `effort` is how many activations it took to find the violation.
+        """
+        budget, spent = min(max(30 * effort, _LEAST_HUNT), _MOST_HUNT), 0
+        for seed, instance in enumerate(islice(self._smaller_instances(), _MOST_HUNTS)):
+            if spent > _MOST_ACTIVATIONS or self.hunter.stop[0]:
+                return
+            catch = self.hunter.hunt(replace(self.best.system, instance=instance), seed, budget)
+            spent += catch.activations
+            self._take(catch.violations)
+
+    def _take(self, found: dict[str, Violation]) -> bool:
+        """Whether the property is among them."""
+        if violation := found.get(self.best.property.name):
+            self.best = min(self.best, violation, key=_size)
+            agents, nodes, _, steps = _size(self.best)
+            name = self.best.property.name
+            report(f"shrinking {name}: {agents} agents, {nodes} nodes, {steps:,} activations")
+        return violation is not None
+
+    @property
+    def _stem(self) -> Schedule:
+        return self.best.schedule[: self.best.loop]
+
+    @property
+    def _turn(self) -> Schedule | None:
+        return None if self.best.loop is None else self.best.schedule[self.best.loop :]
+
+    def _shorter_stems(self) -> Iterator[Schedule]:
+        before = None
+        while self.best is not before:
+            before, size = self.best, len(self._stem)
+            while size:
+                yield from self._without_stretches(size)
+                size = size // 2 if size > 4 else size - 1
+            for size in (len(self._stem), 24, 6, 3, 2):
+                for agent in range(self.best.system.instance.agent_count):
+                    yield from self._without_stretches(size, agent)
+
+    def _without_stretches(self, size: int, agent: int | None = None) -> Iterator[Schedule]:
+        """Of all steps, or of this agent's. Backwards, since late steps matter to the fewest."""
+        end = len(self._stem)
+        while end > 0:
+            stem = self._stem
+            steps = np.arange(len(stem)) if agent is None else np.flatnonzero(stem[:, 0] == agent)
+            end = min(end, len(steps))
+            if end:
+                yield np.delete(stem, steps[max(0, end - size) : end], axis=0)
+            end -= 1 if size <= 6 else size // 2
+
+    def _smaller_instances(self) -> Iterator[Instance]:
+        before = None
+        while self.best is not before:
+            before = self.best
+            for instance in _neighbours_of(before.system.instance):
+                yield instance
+                if self.best is not before:
+                    break
+
+
+def _size(violation: Violation) -> tuple[int, int, int, int]:
+    instance = violation.system.instance
+    graph = instance.graph
+    return instance.agent_count, len(graph), len(graph.edges), len(violation.schedule)
+
+
+def _neighbours_of(instance: Instance) -> Iterator[Instance]:
+    """A little smaller, and still biconnected with a free node, as generated instances are."""
+    graph, starts, goals = instance.graph, instance.starts, instance.goals
+    nodes, edges = list(range(len(graph))), graph.edges.tolist()
+    for gone in reversed(range(len(starts) if len(starts) > 1 else 0)):
+        yield Instance(graph, starts[:gone] + starts[gone + 1 :], goals[:gone] + goals[gone + 1 :])
+    if len(graph) > max(3, len(starts) + 1):
+        for heir, gone in edges:
+            merged = [[heir if end == gone else end for end in edge] for edge in edges]
+            left = [node for node in nodes if node != gone]
+            yield from _placed(left, merged, starts, goals)
+    for gone in range(len(edges)):
+        yield from _placed(nodes, edges[:gone] + edges[gone + 1 :], starts, goals)
+
+
+def _placed(
+    nodes: list[int], edges: list[list[int]], *places: tuple[int, ...]
+) -> Iterator[Instance]:
+    """If the graph is biconnected, with a free node in place of any that has gone."""
+    names = {node: f"v{number}" for number, node in enumerate(nodes)}
+    graph = Graph.from_edges([(names[a], names[b]) for a, b in edges], nodes=names.values())
+    if graph.is_biconnected:
+        starts, goals = (
+            tuple(nodes.index(n if n in nodes else min(set(nodes) - set(some))) for n in some)
+            for some in places
+        )
+        yield Instance(graph, starts, goals)
