@@ -18,7 +18,7 @@ def raised(engine, *arguments, **options):
     return caught.value
 
 
-@pytest.mark.parametrize("engine", [check])
+@pytest.mark.parametrize("engine", [check, tiplan.fuzz])
 @pytest.mark.parametrize(
     ("planner", "cause", "length"), [(Asserts, "head is taken", 4), (Counts, "overflows", 6)]
 )
@@ -36,7 +36,7 @@ def test_the_choice_that_fails_is_recorded(example):
     assert raised(check, example("crossing"), planner=Asserts).trace.steps[-1].choices == (2,)
 
 
-@pytest.mark.parametrize("engine", [check])
+@pytest.mark.parametrize("engine", [check, tiplan.fuzz])
 def test_a_property_fails(example, engine):
     trace = raised(engine, example("crossing"), properties=[asks_about_a_free_node]).trace
     assert (trace.violates, len(trace.steps)) == ("asks-about-a-free-node", 1)
@@ -57,7 +57,7 @@ def test_threads_report_the_same_run(example):
     assert trace(1) == trace(3)
 
 
-@pytest.mark.parametrize("command", ["check"])
+@pytest.mark.parametrize("command", ["check", "fuzz"])
 def test_the_run_is_printed_saved_and_replayed(cli, tmp_path, command):
     planner = ["--planner", f"{faulty.__file__}:Asserts"]
     result = cli(command, EXAMPLES / "crossing.yaml", *planner, "--out", tmp_path)
@@ -66,3 +66,9 @@ def test_the_run_is_printed_saved_and_replayed(cli, tmp_path, command):
     assert cli("replay", tmp_path / "error.itf.json", *planner).status == 0
     as_json = cli(command, EXAMPLES / "crossing.yaml", *planner, "--json")
     assert (as_json.status, as_json.json["error"]["activations"]) == (2, 4)
+
+
+def test_a_hunt_alone_finds_and_shrinks_an_error():
+    trace = raised(tiplan.fuzz, planner=Asserts, look_ahead=0).trace
+    assert (trace.instance.agent_count, len(trace.instance.graph), len(trace.steps)) == (2, 3, 2)
+    assert replay(trace, planner=Asserts).valid

@@ -1,7 +1,13 @@
 """The fuzzer, and what it exports for users' own suites."""
 
+import os
+import shlex
+import signal
+
+import brute_force
 import networkx
 import pytest
+from faulty import RandomBackoff, is_extended, is_home, request_leads_to_move
 from hypothesis import given, settings
 from hypothesis.stateful import run_state_machine_as_test
 from known_answers import EXAMPLES, verdicts
@@ -9,6 +15,7 @@ from mutants import BREAK_AN_INVARIANT, MUTANTS, mutant
 
 import tiplan
 from tiplan import fuzz, replay
+from tiplan.planners import make_system
 from tiplan.testing import assert_run_satisfies, instances, state_machine
 
 
@@ -28,10 +35,11 @@ def test_every_broken_invariant_is_caught_by_sampling_alone(name):
 
 
 def test_a_lasting_deadlock_shrinks_and_its_test_fails_until_it_is_fixed():
-    result = fuzz(planner="greedy", look_ahead=0, examples=50, seed=3)
+    result = fuzz(planner="greedy", look_ahead=0, examples=10, seed=3, jobs=3)
     trace = result.properties["deadlock-recovery"].trace
     assert (trace.instance.agent_count, len(trace.steps)) == (2, 4)
-    assert fuzz(planner="greedy", look_ahead=0, examples=50, seed=3).properties == result.properties
+    again = fuzz(planner="greedy", look_ahead=0, examples=10, seed=3, jobs=1)
+    assert (again.properties, again.activations) == (result.properties, result.activations)
     source, names = result.tests["deadlock-recovery"], {}
     exec(source, names)
     with pytest.raises(AssertionError, match="wait for each other"):
@@ -40,13 +48,76 @@ def test_a_lasting_deadlock_shrinks_and_its_test_fails_until_it_is_fixed():
     names["test_deadlock_recovery"]()
 
 
-def test_looking_ahead_finds_the_orphan_deadlock(example):
-    options = {"properties": ["deadlock-recovery"], "examples": 20}
-    assert verdicts(fuzz(example("book-5-deadlock"), **options, look_ahead=0)) == {
-        "deadlock-recovery": "unknown"
-    }
-    found = fuzz(example("book-5-deadlock"), **options).properties["deadlock-recovery"]
-    assert replay(found.trace).valid
+@pytest.fixture(scope="module")
+def crowd():
+    starts, goals = (9, 5, 3, 8, 10, 11, 13, 2, 15, 7), (9, 0, 5, 6, 2, 11, 4, 1, 13, 10)
+    return tiplan.Instance(tiplan.Graph.from_grid([[1] * 4] * 4), starts, goals)
+
+
+def test_the_orphan_deadlock_is_found_in_a_crowd_and_told_briefly(crowd, cli, tmp_path):
+    file = tiplan.write_instance(tmp_path / "crowd.yaml", crowd)
+    result = cli("fuzz", file, "--property", "deadlock-recovery", "--out", tmp_path)
+    assert result.status == 1 and "is an orphan" in result.out.replace("\n", " ")
+    trace = tiplan.read_trace(tmp_path / "deadlock-recovery.itf.json")
+    assert replay(trace).valid and len(trace.steps) < 200
+    assert all(trace.states[k] != trace.states[k + 1] for k in range(trace.loop))
+    assert len(result.out.splitlines()) < 130
+
+
+def test_the_repair_survives_the_crowd(crowd):
+    result = fuzz(crowd, planner="causal-pibt-repaired", examples=10)
+    assert set(verdicts(result).values()) == {"unknown"} and result.activations >= 1_000_000
+
+
+@tiplan.invariant
+def last_agent_stays_put(agent):
+    return agent.index != 69 or agent.mode != tiplan.EXTENDED
+
+
+def test_more_agents_than_a_word_has_bits():
+    grid = tiplan.Graph.from_grid([[1] * 12] * 12)
+    fleet = tiplan.Instance(grid, range(70), range(143, 73, -1))
+    found = fuzz(fleet, properties=[last_agent_stays_put]).properties["last-agent-stays-put"]
+    assert found.trace.culprits == (69,) and len(found.trace.steps) <= 5
+
+
+@pytest.mark.parametrize("fairness", ["weak", "random"])
+@pytest.mark.parametrize("planner", [RandomBackoff, "greedy", "causal-pibt"])
+@pytest.mark.parametrize("name", ["square-swap", "corridor-swap"])
+def test_walks_alone_agree_with_a_brute_force(example, name, planner, fairness):
+    wanted = [request_leads_to_move, tiplan.eventually(is_extended)]
+    wanted += [tiplan.always_eventually(is_home)]
+    options = {"planner": planner, "properties": wanted, "fairness": fairness}
+    found = verdicts(fuzz(example(name), **options, look_ahead=0, examples=8))
+    system = make_system(example(name), planner)
+    for prop in wanted:
+        holds = brute_force.verdict(system, prop, fairness) == "holds"
+        assert found[prop.name] == ("unknown" if holds else "violated")
+
+
+def test_walks_alone_refute_lemma_3(example):
+    result = fuzz(example("diamond-dominant"), properties=["dominant-progress"], look_ahead=0)
+    assert replay(result.properties["dominant-progress"].trace).valid
+
+
+def test_ctrl_c_and_the_time_limit_end_a_hunt(crowd):
+    def interrupt(message):
+        if message.startswith("hunting"):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    options = {"planner": "causal-pibt-repaired", "examples": 10**9}
+    with tiplan.on_progress(interrupt):
+        assert "interrupted" in fuzz(crowd, **options).properties["reachability"].reason
+    assert fuzz(crowd, **options, max_seconds=0.05).examples < 10**9
+
+
+def test_check_names_the_hunt_that_goes_on(cli):
+    options = ["--planner", "greedy", "--property", "reachability", "--fairness", "random"]
+    cut_short = cli("check", EXAMPLES / "square-swap.yaml", *options, "--max-states", 2, "--json")
+    assert cut_short.status == 3
+    hunt = cli(*shlex.split(cut_short.json["next"])[1:], "--json").json
+    assert hunt["properties"]["reachability"]["reason"] == "under random fairness"
+    assert cli("check", EXAMPLES / "square-swap.yaml", "--json").json["next"] is None
 
 
 def test_finding_nothing_is_unknown(cli):

@@ -56,7 +56,9 @@ def on_generated(
     examples: int | None,
 ) -> Iterator[Order]:
     """Agents are placed by the seed: left to itself, Hypothesis likes few, and on their goals."""
-    for number, (graph, drawn) in enumerate(islice(_drawn(st.tuples(graphs, _SEEDS), seed), examples)):
+    for number, (graph, drawn) in enumerate(
+        islice(_drawn(st.tuples(graphs, _SEEDS), seed), examples)
+    ):
         random, most = Random(f"{seed} {number} {drawn}"), min(max_agents, len(graph) - 1)
         agents = max(random.randint(min(2, most), most) for _ in range(2))
         starts, goals = (tuple(random.sample(range(len(graph)), agents)) for _ in range(2))

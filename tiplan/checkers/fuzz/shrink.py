@@ -1,8 +1,10 @@
 """Making a violation small: fewer steps, and on a generated instance fewer agents and nodes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
+from random import Random
 
 import numpy as np
 
@@ -13,10 +15,10 @@ from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.support.progress import report
 
-_MOST_ACTIVATIONS = 30_000_000
+_MOST_ACTIVATIONS = 40_000_000
 """For each of the two ways to shrink. A count, and not a time, so that a seed fixes the result."""
-_MOST_ATTEMPTS, _MOST_HUNTS = 20_000, 300
-_LEAST_HUNT, _MOST_HUNT = 3000, 400_000
+_MOST_ATTEMPTS, _MOST_HUNTS = 20_000, 400
+_LEAST_HUNT, _MOST_HUNT = 3000, 200_000
 
 
 @dataclass
@@ -48,7 +50,8 @@ class Shrinker:
         `effort` is how many activations it took to find the violation.
         """
         budget, spent = min(max(30 * effort, _LEAST_HUNT), _MOST_HUNT), 0
-        for seed, instance in enumerate(islice(self._smaller_instances(), _MOST_HUNTS)):
+        smaller = self._smaller_instances(budget // _LEAST_HUNT)
+        for seed, instance in enumerate(islice(smaller, _MOST_HUNTS)):
             if spent > _MOST_ACTIVATIONS or self.hunter.stop[0]:
                 return
             catch = self.hunter.hunt(replace(self.best.system, instance=instance), seed, budget)
@@ -94,11 +97,15 @@ class Shrinker:
                 yield np.delete(stem, steps[max(0, end - size) : end], axis=0)
             end -= 1 if size <= 6 else size // 2
 
-    def _smaller_instances(self) -> Iterator[Instance]:
+    def _smaller_instances(self, draws: int) -> Iterator[Instance]:
+        yield from self._descend(partial(_with_less, draws=draws))
+        yield from self._descend(_with_an_edge_less)
+
+    def _descend(self, smaller: Callable[[Instance], Iterator[Instance]]) -> Iterator[Instance]:
         before = None
         while self.best is not before:
             before = self.best
-            for instance in _neighbours_of(before.system.instance):
+            for instance in smaller(before.system.instance):
                 yield instance
                 if self.best is not before:
                     break
@@ -110,19 +117,29 @@ def _size(violation: Violation) -> tuple[int, int, int, int]:
     return instance.agent_count, len(graph), len(graph.edges), len(violation.schedule)
 
 
-def _neighbours_of(instance: Instance) -> Iterator[Instance]:
-    """A little smaller, and still biconnected with a free node, as generated instances are."""
+def _with_less(instance: Instance, draws: int) -> Iterator[Instance]:
+    """With an agent or a node less: first as it is, then with more edges and placed anew."""
     graph, starts, goals = instance.graph, instance.starts, instance.goals
-    nodes, edges = list(range(len(graph))), graph.edges.tolist()
-    for gone in reversed(range(len(starts) if len(starts) > 1 else 0)):
-        yield Instance(graph, starts[:gone] + starts[gone + 1 :], goals[:gone] + goals[gone + 1 :])
-    if len(graph) > max(3, len(starts) + 1):
-        for heir, gone in edges:
-            merged = [[heir if end == gone else end for end in edge] for edge in edges]
-            left = [node for node in nodes if node != gone]
-            yield from _placed(left, merged, starts, goals)
+    edges, random = graph.edges.tolist(), Random(0)
+    smaller = [
+        Instance(graph, starts[:gone] + starts[gone + 1 :], goals[:gone] + goals[gone + 1 :])
+        for gone in reversed(range(len(starts) if len(starts) > 1 else 0))
+    ]
+    for heir, gone in edges if len(graph) > max(3, len(starts) + 1) else []:
+        merged = [[heir if end == gone else end for end in edge] for edge in edges]
+        smaller += _placed([n for n in range(len(graph)) if n != gone], merged, starts, goals)
+    yield from smaller
+    for like in random.choices(smaller, k=draws) if smaller else []:
+        nodes = list(range(len(like.graph)))
+        more = [random.sample(nodes, 2) for _ in range(random.randrange(len(nodes)))]
+        places = (tuple(random.sample(nodes, like.agent_count)) for _ in range(2))
+        yield from _placed(nodes, like.graph.edges.tolist() + more, *places)
+
+
+def _with_an_edge_less(instance: Instance) -> Iterator[Instance]:
+    nodes, edges = list(range(len(instance.graph))), instance.graph.edges.tolist()
     for gone in range(len(edges)):
-        yield from _placed(nodes, edges[:gone] + edges[gone + 1 :], starts, goals)
+        yield from _placed(nodes, edges[:gone] + edges[gone + 1 :], instance.starts, instance.goals)
 
 
 def _placed(

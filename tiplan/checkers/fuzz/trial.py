@@ -75,7 +75,11 @@ class Trial:
     """Give the model's properties too, unless a run that leaves the model is of no interest."""
 
     def __init__(
-        self, system: System, properties: Iterable[Property], fairness: str = "weak", stop: Any = None
+        self,
+        system: System,
+        properties: Iterable[Property],
+        fairness: str = "weak",
+        stop: Any = None,
     ) -> None:
         self.system, self.properties = system, list(dict.fromkeys(properties))
         if len(self.properties) > _MOST_PROPERTIES:
