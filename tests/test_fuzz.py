@@ -15,7 +15,10 @@ from mutants import BREAK_AN_INVARIANT, MUTANTS, mutant
 
 import tiplan
 from tiplan import fuzz, replay
+from tiplan.checkers.fuzz.shrink import shortened
+from tiplan.checkers.replay import counterexample
 from tiplan.planners import make_system
+from tiplan.properties.standard import MODEL
 from tiplan.testing import assert_run_satisfies, instances, state_machine
 
 
@@ -72,6 +75,15 @@ def test_the_repair_survives_the_crowd(crowd):
 @tiplan.invariant
 def last_agent_stays_put(agent):
     return agent.index != 69 or agent.mode != tiplan.EXTENDED
+
+
+def test_a_given_run_is_shortened(crowd):
+    system, steps = (
+        make_system(crowd, mutant("no-occupancy-test")),
+        [tiplan.Step(k) for k in range(10)],
+    )
+    short = shortened(system, MODEL, steps * 9)
+    assert len(short) == 2 and counterexample(system, MODEL[0], short)
 
 
 def test_more_agents_than_a_word_has_bits():

@@ -5,14 +5,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
-from threading import Timer
-
-import numpy as np
 
 from tiplan.checkers.fuzz.examples import Order, catches, on_generated, on_one_instance
 from tiplan.checkers.fuzz.hunt import Catch, Hunter
 from tiplan.checkers.fuzz.regression import source_of_test
-from tiplan.checkers.fuzz.shrink import Shrinker
+from tiplan.checkers.fuzz.shrink import shrinking
 from tiplan.checkers.fuzz.strategies import graphs
 from tiplan.checkers.fuzz.trial import ERROR, Violation
 from tiplan.checkers.verdicts import FAIRNESS, Finding, under
@@ -152,17 +149,12 @@ class _Session:
             self._shrink(name, catch.activations)
 
     def _shrink(self, name: str, effort: int) -> None:
-        left = _GRACE * (self.max_seconds or math.inf) - self.seconds
-        shrinker = Shrinker(self.found[name], replace(self.hunter, stop=np.zeros(1, np.int64)))
-        alarm = Timer(min(left, _MOST_SECONDS_TO_SHRINK), shrinker.hunter.stop.fill, [1])
-        alarm.start()
-        try:
+        left = min(_GRACE * (self.max_seconds or math.inf) - self.seconds, _MOST_SECONDS_TO_SHRINK)
+        with shrinking(self.found[name], self.hunter, left) as shrinker:
             if self.generated:
                 shrinker.reduce(effort)
             shrinker.shorten()
-        finally:
-            alarm.cancel()
-            self.found[name] = shrinker.best
+        self.found[name] = shrinker.best
 
     def _watch(self) -> None:
         if self.max_seconds is not None and self.seconds > self.max_seconds:

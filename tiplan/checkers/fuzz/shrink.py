@@ -1,24 +1,30 @@
 """Making a violation small: fewer steps, and on a generated instance fewer agents and nodes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from random import Random
+from threading import Timer
 
 import numpy as np
 
 from tiplan.checkers.fuzz.hunt import Hunter
 from tiplan.checkers.fuzz.trial import ERROR, Trial, Violation
-from tiplan.checkers.fuzz.walker import Schedule
+from tiplan.checkers.fuzz.walker import Schedule, schedule_of, steps_of
+from tiplan.machine.system import System
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
+from tiplan.model.trace import Step
+from tiplan.properties.kinds import Property
 from tiplan.support.progress import report
 
 _MOST_ACTIVATIONS = 40_000_000
 """For each of the two ways to shrink. A count, and not a time, so that a seed fixes the result."""
 _MOST_ATTEMPTS, _MOST_HUNTS = 20_000, 400
 _LEAST_HUNT, _MOST_HUNT = 3000, 200_000
+_SECONDS = 3
 
 
 @dataclass
@@ -109,6 +115,28 @@ class Shrinker:
                 yield instance
                 if self.best is not before:
                     break
+
+
+@contextmanager
+def shrinking(violation: Violation, hunter: Hunter, seconds: float) -> Iterator[Shrinker]:
+    """A shrinker that stops by itself after so long."""
+    shrinker = Shrinker(violation, replace(hunter, stop=np.zeros(1, np.int64)))
+    alarm = Timer(seconds, shrinker.hunter.stop.fill, [1])
+    alarm.start()
+    try:
+        yield shrinker
+    finally:
+        alarm.cancel()
+
+
+def shortened(system: System, properties: Sequence[Property], steps: list[Step]) -> list[Step]:
+    """Fewer steps that also break the first of these invariants to break, or end in an error."""
+    found = Trial(system, properties).judge(schedule_of(steps), None).values()
+    if not found:
+        return steps
+    with shrinking(min(found, key=_size), Hunter(properties, "weak", 0), _SECONDS) as shrinker:
+        shrinker.shorten()
+    return steps_of(shrinker.best.schedule)
 
 
 def _size(violation: Violation) -> tuple[int, int, int, int]:
