@@ -1,6 +1,7 @@
 """One-line mutants of Causal-PIBT, made by editing its source text."""
 
 import inspect
+import linecache
 from functools import cache
 
 from tiplan.planners import causal_pibt
@@ -55,6 +56,7 @@ def mutant(name):
     source = inspect.getsource(causal_pibt)
     assert source.count(original) == 1
     source = source.replace(original, replacement).replace('"causal-pibt"', repr(name))
+    linecache.cache[f"<{name}>"] = len(source), None, source.splitlines(keepends=True), name
     names = {"__name__": "mutant"}
     exec(compile(source, f"<{name}>", "exec"), names)
     return names["CausalPIBT"]

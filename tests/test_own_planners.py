@@ -101,17 +101,13 @@ def test_declared_fields_and_properties(example):
     [
         (
             "self.hed",
-            "rule.py:5: the planner Rule does not compile: Rule has no field or method 'hed'",
+            "rule.py:5: Rule has no field or method 'hed'",
         ),
         (
             "self.mode = 2",
-            "rule.py:5: the planner Rule does not compile: Rule.mode cannot be assigned",
+            "rule.py:5: Rule.mode cannot be assigned",
         ),
-        (
-            "self.count = len([self.tail])",
-            "rule.py:5: the planner Rule does not compile: compiled code cannot make lists",
-        ),
-        ("self.count = int(random.random())", "random numbers"),
+        ("self.count = int(random.random())", "rule.py:5: a rule may not use random"),
         (
             "self.count += 1",
             "rule.py:5: Rule, or a property of it, failed: the field 'count' overflows its "
@@ -124,20 +120,12 @@ def test_declared_fields_and_properties(example):
         ("assert self.index, 'no zero'", "rule.py:5: Rule, or a property of it, failed: no zero"),
         (
             "self.count = int(self.agent(0) is self)",
-            "rule.py:5: the planner Rule does not compile: compare agents with ==",
+            "rule.py:5: compare agents with ==",
         ),
         ("while self.count == 0: self.count = 0", "seems endless"),
         (
-            "a, b = self.contest(), self.contest(); a.enter(1, 0)",
-            "before going on with an older one",
-        ),
-        (
             "pass\n    def setup(self): self.lazy = True",
             "rule.py:6: Rule, or a property of it, failed: 'lazy' is not a declared",
-        ),
-        (
-            "self.nearest(self.nearby_nodes())\n    def cost(self, node): return 2**62",
-            "a cost must lie",
         ),
         ("self.count = = 1", "rule.py:5: invalid syntax"),
     ],
@@ -309,7 +297,7 @@ def test_everyday_python_means_the_same_compiled(example, coverage):
 
 def test_overflow_is_not_passed_off_as_a_verdict(example):
     wraps = tiplan.invariant(lambda agent: (agent.index + 2) * 2**62 > 0)
-    with pytest.raises(tiplan.PlannerError, match="differently compiled and as plain Python"):
+    with pytest.raises(tiplan.PlannerError, match="does not fit in 64 bits"):
         tiplan.check(example("crossing"), properties=[wraps])
 
 
@@ -318,11 +306,11 @@ def test_a_property_must_answer(example):
         tiplan.check(example("crossing"), properties=[tiplan.invariant(lambda agent: None)])
 
 
-def test_coverage_refuses_a_source_that_has_changed(example, tmp_path):
+def test_a_source_that_has_changed_since_the_import_is_not_used(example, tmp_path):
     from tiplan.planners import resolve_planner
 
     (tmp_path / "rule.py").write_text(TUTORIAL.read_text())
     planner = resolve_planner(f"{tmp_path / 'rule.py'}:GiveWay")
     (tmp_path / "rule.py").write_text(TUTORIAL.read_text().replace("node != self", "node == self"))
-    with pytest.raises(tiplan.InputError, match="has changed"):
-        tiplan.check(example("crossing"), planner=planner, coverage=True)
+    expected = tiplan.check(example("crossing"), planner=f"{TUTORIAL}:GiveWay").states
+    assert tiplan.check(example("crossing"), planner=planner, coverage=True).states == expected > 1

@@ -19,7 +19,8 @@ _EXPORTS = {
     "checkers.replay": "ReplayResult replay",
     "checkers.smt": "ProofResult formula prove",
     "checkers.verdicts": "Finding",
-    "formats": "read_instance read_plan write_instance write_map write_plan write_scenario",
+    "formats.description": "Description",
+    "formats": "describe read_instance read_plan write_instance write_map write_plan write_scenario",
     "formats.itf": "read_trace write_trace",
     "language.fields": "AgentLink Integer NearbyNodes Nodes Priority",
     "tools.generate": "generate",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from tiplan.checkers.smt import ProofResult as ProofResult, formula as formula, prove as prove
     from tiplan.checkers.verdicts import Finding as Finding
     from tiplan.formats import (
+        describe as describe,
         read_instance as read_instance,
         read_plan as read_plan,
         write_instance as write_instance,
@@ -59,6 +61,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         write_plan as write_plan,
         write_scenario as write_scenario,
     )
+    from tiplan.formats.description import Description as Description
     from tiplan.formats.itf import read_trace as read_trace, write_trace as write_trace
     from tiplan.language.fields import (
         AgentLink as AgentLink,

@@ -1,13 +1,14 @@
 """Which branches of a rule were taken, so that a vacuous pass shows."""
 
 import ast
-import linecache
-from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 from types import CellType, CodeType, FunctionType
+from typing import Any
 
-from tiplan.jit import own_code_digest
-from tiplan.language.planner import Planner
+from tiplan.jit.front.source import Function, class_name_of, declare_tree, tree_of
+from tiplan.language.agent import world_of
+from tiplan.language.planner import Planner, own_fields_of
 from tiplan.support.errors import InputError
 
 _NOT_THE_RULE = ("pending", "setup")
@@ -25,7 +26,7 @@ class Branch:
 
 class _Recording(Planner):
     def _took(self, branch: int, outcome: bool) -> bool:
-        self._owner.coverage[branch + (1 if outcome else 0)] = 1
+        world_of(self).coverage[branch + (1 if outcome else 0)] = 1
         return outcome
 
 
@@ -36,7 +37,7 @@ def instrumented(planner: type[Planner]) -> tuple[type[Planner], tuple[Branch, .
     for cls in reversed(planner.__mro__):
         if issubclass(cls, Planner) and cls is not Planner:
             cell = CellType()
-            members = {**vars(cls), **cls._own_fields, "__classcell__": cell}
+            members = {**vars(cls), **own_fields_of(cls), "__classcell__": cell}
             for name, member in vars(cls).items():
                 if isinstance(member, FunctionType):
                     members[name] = _rewritten(member, cell, branches)
@@ -46,13 +47,18 @@ def instrumented(planner: type[Planner]) -> tuple[type[Planner], tuple[Branch, .
 
 
 def _rewritten(method: FunctionType, class_cell: CellType, branches: list[Branch]) -> FunctionType:
-    code = method.__code__
+    code, tree = method.__code__, deepcopy(tree_of(method))
+    if tree is None:
+        raise InputError(
+            f"coverage needs the source of {code.co_qualname}, which is missing or has changed; "
+            "put the planner in a file and load it again"
+        )
     if method.__name__ not in _NOT_THE_RULE:
-        tree, definition = _parsed(method)
-        for node in list(ast.walk(definition)):
+        for node in list(ast.walk(tree)):
             if isinstance(node, ast.If | ast.While | ast.IfExp):
                 node.test = _recorded(node.test, code, branches)
-        code = next(_counterparts(compile(tree, code.co_filename, "exec", dont_inherit=True), code))
+        code = _compiled(tree, code)
+        declare_tree(code, tree)
     cells = dict(zip(method.__code__.co_freevars, method.__closure__ or (), strict=True))
     cells["__class__"] = class_cell  # So that super() walks the copied classes.
     closure = tuple(cells[name] for name in code.co_freevars)
@@ -61,36 +67,18 @@ def _rewritten(method: FunctionType, class_cell: CellType, branches: list[Branch
     return copy
 
 
-def _parsed(method: FunctionType) -> tuple[ast.Module, ast.AST]:
-    """The method's whole file, and its definition there, if that is what was imported."""
-    code = method.__code__
-    linecache.checkcache(code.co_filename)
-    try:
-        tree = ast.parse("".join(linecache.getlines(code.co_filename, method.__globals__)))
-        on_disk = _counterparts(compile(tree, code.co_filename, "exec", dont_inherit=True), code)
-        if own_code_digest(next(on_disk, None)) == own_code_digest(code):
-            return tree, next(node for node in ast.walk(tree) if _defines(node, code))
-    except SyntaxError:
-        pass
-    raise InputError(
-        f"coverage needs the source of {code.co_qualname}, which is missing or has changed; "
-        "put the planner in a file and load it again"
+def _compiled(tree: Function, original: CodeType) -> CodeType:
+    """Inside a function and a class, so that it has the same free variables and private names."""
+    owner = "_" + class_name_of(original)  # It mangles names alike, and hides no global.
+    module: Any = ast.parse(f"def outer({', '.join(original.co_freevars)}):\n class {owner}: pass")
+    definition = tree if isinstance(tree, ast.FunctionDef) else ast.Expr(tree)
+    module.body[0].body[0].body = [definition]
+    code = compile(
+        ast.fix_missing_locations(module), original.co_filename, "exec", dont_inherit=True
     )
-
-
-def _defines(node: ast.AST, code: CodeType) -> bool:
-    if not isinstance(node, ast.FunctionDef | ast.Lambda):
-        return False
-    first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
-    return (getattr(node, "name", "<lambda>"), first) == (code.co_name, code.co_firstlineno)
-
-
-def _counterparts(outer: CodeType, wanted: CodeType) -> Iterator[CodeType]:
-    if (outer.co_qualname, outer.co_firstlineno) == (wanted.co_qualname, wanted.co_firstlineno):
-        yield outer
-    for constant in outer.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _counterparts(constant, wanted)
+    for _ in ("outer", "class", "method"):
+        *_, code = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return code.replace(co_qualname=original.co_qualname)
 
 
 def _recorded(test: ast.expr, code: CodeType, branches: list[Branch]) -> ast.expr:

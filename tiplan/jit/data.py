@@ -12,6 +12,7 @@ from typing import (
     TypeVar,
     get_type_hints,
 )
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -71,6 +72,7 @@ class Struct:
 
     def __init__(self, **fields: Any) -> None:
         self._header = (ctypes.c_int64 * (3 * len(self._slots) + 3 * _GAP))()
+        _structs[address_of(self)] = self
         for name, slot in self._slots.items():
             if name in fields:
                 setattr(self, name, fields.pop(name))
@@ -90,10 +92,25 @@ class Struct:
                 self._header[slot.word], self._header[slot.word + 1] = array.ctypes.data, array.size
                 value = array.reshape(-1).data
             elif isinstance(value, slot.kind):
-                self._header[slot.word] = ctypes.addressof(value._header)
+                self._header[slot.word] = address_of(value)
             else:
                 raise TypeError(f"{name} must be a {slot.kind.__name__}")
         self.__dict__[name] = value
+
+
+_structs = WeakValueDictionary[int, Struct]()
+
+
+def address_of(struct: Struct) -> int:
+    return ctypes.addressof(struct._header)
+
+
+def struct_with_address(address: int) -> Struct:
+    return _structs[address]
+
+
+def slot_of(cls: type[Struct], name: str) -> Slot | None:
+    return cls._slots.get(name)
 
 
 class _Number:
@@ -115,8 +132,7 @@ Owner = TypeVar("Owner", bound=Struct)
 class View(Generic[Owner]):
     """A struct and two numbers, with methods: an object that costs nothing when compiled.
 
-    Subclasses may use inheritance, `super()`, properties, whole-number class attributes,
-    `__contains__`, `__bool__` and a generator `__iter__`. They hold no data of their own.
+    Subclasses hold no data of their own.
     """
 
     _owner: Owner
@@ -125,12 +141,6 @@ class View(Generic[Owner]):
 
     def __init__(self, owner: Owner, index: int, offset: int) -> None:
         self.__dict__.update(_owner=owner, _index=index, _offset=offset)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, View) and self._equals(other)
-
-    def _equals(self, other: Any) -> bool:
-        return bool(self._offset == other._offset)
 
     if not TYPE_CHECKING:
 

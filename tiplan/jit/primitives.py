@@ -1,13 +1,20 @@
-"""Operations that compile to single instructions. Here is what they mean in Python."""
+"""Operations that the front end knows by name. Here is what they mean in Python."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, TypeVar
 
 from tiplan.jit.data import Struct, View
 
 V = TypeVar("V", bound=View[Any])
+F = TypeVar("F", bound=Callable[..., Any])
 
 functions_by_handle: dict[int, Callable[..., int]] = {}
+
+
+def inlined(function: F) -> F:
+    """Mark a function of tiplan's that is translated as a rule is: in its caller, with checks."""
+    vars(function)["is_inlined"] = True
+    return function
 
 
 def wrap(value: int) -> int:
@@ -23,6 +30,10 @@ def shift_right(word: int, count: int) -> int:
 def lowest_bit(word: int) -> int:
     """The position of the lowest set bit of a word that is not zero."""
     return (word & -word).bit_length() - 1
+
+
+def count_bits(word: int) -> int:
+    return (word % 2**64).bit_count()
 
 
 def prefetch(buffer: Any, index: int) -> None:
@@ -52,3 +63,22 @@ def like(view: V, index: int, offset: int) -> V:
 def call(handle: int, struct: Struct, number: int) -> int:
     """Call the kernel with this `Kernel.handle`, so that an engine serves any planner."""
     return functions_by_handle[handle](struct, number)
+
+
+def is_lazy(value: object) -> bool:
+    """Whether it is a generator or the like, whose body has not run."""
+    return isinstance(value, Iterator | Awaitable)
+
+
+def keep_lists_in(arena: Struct) -> None:
+    """Compiled code may make lists from here on."""
+
+
+def prepared(struct: Any, *request: Any) -> int:
+    """A key to something that Python must make first, by `struct.prepare(request)`.
+
+    Compiled, the request must be constant. The key is then `key_of(request)`, and whoever loads
+    the code must prepare each of `Form.requests`.
+    """
+    key: int = struct.prepare(request)
+    return key

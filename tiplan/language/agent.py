@@ -1,12 +1,21 @@
 """An agent of the time-independent model: what it sees, and its four legal transitions."""
 
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import index as whole
+from typing import Annotated, Any, Self, TypeVar
 
-from tiplan.jit import View, like
-from tiplan.memory.ties import Contest
-from tiplan.memory.world import ARRIVALS, FAULT, HEAD, MODE, MODEL_COLUMNS, NOBODY, TAIL, World
+from tiplan.jit import View, call, inlined, like
+from tiplan.jit.primitives import prepared
+from tiplan.language.contest import Contest
+from tiplan.language.sets import Node
+from tiplan.language.stored_sets import Zone
+from tiplan.memory.orders import note_arrival
+from tiplan.memory.world import ARRIVALS, FAULT, HEAD, JUST_ARRIVED, MODE, NOBODY, RANK, TAIL, World
+from tiplan.model.graph import Graph
 from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE, REQUESTING
+
+A = TypeVar("A", bound="Agent")
+Rank = Annotated[int, "priority"]
 
 OFF_GOAL = 2**30
 """Under `counting`, being off its goal outweighs any number of arrivals."""
@@ -22,189 +31,272 @@ _WRONG_MODE, _TWICE, _NOT_ADJACENT, _OCCUPIED = range(1, 5)
 
 
 class Agent(View[World]):
-    """Tail, head and mode change only through the transitions, which record any breach."""
+    """Tail, head and mode change only through the transitions, which record any breach.
 
-    # The size of a row; see `fields.lay_out`.
-    _columns = MODEL_COLUMNS
-    _nearby_sets = _node_sets = 0
+    The model's own helpers are functions, below, so that no name in a subclass can replace one.
+    """
 
     @property
     def index(self) -> int:
         return self._index
 
     @property
-    def tail(self) -> int:
-        return self._get(TAIL)
+    def tail(self) -> Node:
+        return column_of(self, TAIL)
 
     @property
-    def head(self) -> int:
-        return self._get(HEAD)
+    def head(self) -> Node:
+        return column_of(self, HEAD)
 
     @property
-    def mode(self) -> int:
-        return self._get(MODE)
+    def mode(self) -> Annotated[int, "mode"]:
+        return column_of(self, MODE)
 
     @property
-    def goal(self) -> int:
+    def goal(self) -> Node:
         goal: int = self._owner.goals[self._index]
         return goal
 
     @property
     def arrivals(self) -> int:
-        """How often it has reached its goal, starting there included. `once` counts up to 1."""
-        return self._get(ARRIVALS)
+        """How often it has reached its goal, starting there included. Only `counting` passes 1."""
+        return column_of(self, ARRIVALS)
 
     @property
-    def own_priority(self) -> int:
+    def own_priority(self) -> Rank:
         """The paper's pori: higher wins, no two are equal, and it changes only as a move ends."""
         world = self._owner
+        if world.order_column:
+            return column_of(self, world.order_column + RANK) * world.agent_count + self._index
         rank = (OFF_GOAL if self.tail != self.goal else 0) if world.counting else 1
         return (rank - self.arrivals) * world.agent_count + self._index
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Agent):
+            return self._index == other._index
+        if other is None:
+            return False
+        raise TypeError("an agent is compared with something that is no agent; is .index missing?")
+
+    def __hash__(self) -> int:
+        return hash((-1, self._index))
+
+    def __repr__(self) -> str:
+        return f"agent {self._index}"
 
     # The transitions
 
     def request(self, node: int) -> None:
         """Contracted to requesting."""
+        node = whole(node)
         if self._owner.slot_of(self.tail, node) < 1:
-            self._breach(_NOT_ADJACENT)
-        elif self._change_mode(CONTRACTED, REQUESTING):
-            self._set(HEAD, node)
+            _breach(self, _NOT_ADJACENT)
+        elif _change_mode(self, CONTRACTED, REQUESTING):
+            set_column(self, HEAD, node)
             self._owner.requests[node] += 1
 
     def withdraw(self) -> None:
         """Requesting to contracted. An agent that is contracted already stays so."""
-        if self.mode != CONTRACTED and self._change_mode(REQUESTING, CONTRACTED):
+        if self.mode != CONTRACTED and _change_mode(self, REQUESTING, CONTRACTED):
             self._owner.requests[self.head] -= 1
-            self._set(HEAD, NOWHERE)
+            set_column(self, HEAD, NOWHERE)
 
     def extend(self) -> None:
         """Requesting to extended. The head must not be occupied."""
-        if self._change_mode(REQUESTING, EXTENDED):
+        if _change_mode(self, REQUESTING, EXTENDED):
             if self.occupied(self.head):
-                self._breach(_OCCUPIED)
+                _breach(self, _OCCUPIED)
             self._owner.requests[self.head] -= 1
             self._owner.holder[self.head] = self._index
 
     def finish_move(self) -> None:
         """Extended to contracted, at the node that was the head."""
         world = self._owner
-        if not self._change_mode(EXTENDED, CONTRACTED):
+        if not _change_mode(self, EXTENDED, CONTRACTED):
             return
         world.holder[self.tail] = NOBODY
-        self._set(TAIL, self.head)
-        self._set(HEAD, NOWHERE)
-        for word in range(self._nearby_sets * world.nearby_words):
-            self._set(self._columns + word, 0)
+        set_column(self, TAIL, self.head)
+        set_column(self, HEAD, NOWHERE)
+        for column in range(world.nearby_column, world.sets_column):
+            set_column(self, column, 0)
         if self.tail == self.goal:
-            self._set(ARRIVALS, self.arrivals + 1 if world.counting else 1)
-            if len(world.next_goals):
-                world.goals[self._index] = world.next_goals[self._index]
+            _arrive(self)
 
     # The surroundings
 
     def occupied(self, node: int) -> bool:
         """Whether the node is some agent's tail, or an extended agent's head."""
-        return bool(self._owner.holder[self._node(node)] != NOBODY)
+        return bool(self._owner.holder[node_of(self, node)] != NOBODY)
 
     def occupant(self, node: int) -> Self:
         """The agent that occupies the node; there must be one."""
         if not self.occupied(node):
             raise LookupError("occupant() was asked about a free node; test occupied() first")
-        return self._peer(self._owner.holder[node])
+        return peer_of(self, self._owner.holder[node])
 
     def is_requested(self, node: int) -> bool:
-        return bool(self._owner.requests[self._node(node)])
+        return bool(self._owner.requests[node_of(self, node)])
 
     def requesters(self, node: int) -> Iterator[Self]:
         """The requesting agents whose head is this node."""
-        world = self._owner
-        left, place = world.requests[self._node(node)], world.near_begin[node]
-        while left and place + 1 < world.near_begin[node + 1]:
+        world, node = self._owner, node_of(self, node)
+        place = world.around_begin[node]
+        while world.requests[node] and place + 1 < world.around_begin[node + 1]:
             place += 1
-            holder = world.holder[world.near[place]]
+            holder = world.holder[world.around[place]]
             if holder != NOBODY:
-                other = self._peer(holder)
+                other = peer_of(self, holder)
                 if other.head == node and other.mode == REQUESTING:
-                    left -= 1
                     yield other
 
-    def neighbours(self, node: int) -> Iterator[int]:
-        world = self._owner
-        for place in range(world.near_begin[self._node(node)] + 1, world.near_begin[node + 1]):
+    def neighbours(self, node: int) -> Iterator[Node]:
+        """Where the lanes from this node lead."""
+        world, node = self._owner, node_of(self, node)
+        for place in range(world.near_begin[node] + 1, world.near_begin[node + 1]):
             yield world.near[place]
 
-    def nearby_nodes(self) -> Iterator[int]:
+    def nearby_nodes(self) -> Iterator[Node]:
         """The tail and its neighbours."""
         world, tail = self._owner, self.tail
         for place in range(world.near_begin[tail], world.near_begin[tail + 1]):
             yield world.near[place]
 
     def adjacent_agents(self) -> Iterator[Self]:
-        """The other agents whose tails are next to this one's."""
+        """The other agents whose tails a lane joins to this one's, either way."""
         world, tail = self._owner, self.tail
-        for place in range(world.near_begin[tail] + 1, world.near_begin[tail + 1]):
-            node = world.near[place]
-            if world.holder[node] != NOBODY and self._peer(world.holder[node]).tail == node:
-                yield self._peer(world.holder[node])
+        for place in range(world.around_begin[tail] + 1, world.around_begin[tail + 1]):
+            node = world.around[place]
+            if world.holder[node] != NOBODY and peer_of(self, world.holder[node]).tail == node:
+                yield peer_of(self, world.holder[node])
 
     def adjacent(self, node: int, other: int) -> bool:
-        return self._owner.slot_of(self._node(node), other) > 0
+        """Whether a lane joins them, either way."""
+        world, node = self._owner, node_of(self, node)
+        for place in range(world.around_begin[node] + 1, world.around_begin[node + 1]):
+            if world.around[place] == whole(other):
+                return True
+        return False
 
     def all_agents(self) -> Iterator[Self]:
         """For properties. A rule that uses it is no longer local."""
         for index in range(self._owner.agent_count):
-            yield self._peer(index)
+            yield peer_of(self, index)
 
     def agent(self, index: int) -> Self:
-        if not 0 <= index < self._owner.agent_count:
+        if not 0 <= whole(index) < self._owner.agent_count:
             raise IndexError("there is no agent with that index")
-        return self._peer(index)
+        return peer_of(self, whole(index))
+
+    # The map. A planner may use these names for something of its own, so the model never does.
+
+    @property
+    def agent_count(self) -> int:
+        return self._owner.agent_count
+
+    @inlined
+    def node(self, name: Any) -> Node:
+        """The node with this name, which on a grid is (x, y)."""
+        return named_node(self, prepared(self._owner.facts, "node", name))
+
+    @inlined
+    def zone(self, name: str | Callable[[Graph], Iterable[int]]) -> Zone:
+        """A set of nodes: one that the instance names, or one that a function finds, once."""
+        return named_zone(self, prepared(self._owner.facts, "zone", name))
+
+    @inlined
+    def number(self, name: str | Callable[[Graph], Sequence[int]], node: int) -> int:
+        """The node's number in a table that the instance names, or that a function makes, once."""
+        return named_number(self, prepared(self._owner.facts, "number", name), node)
 
     # Open choices: the checkers try every option, and the simulator draws one.
 
     def choose(self, count: int) -> int:
         """Any number from 0 to count - 1."""
-        return self._owner.ties.choose(count)
+        return self._owner.ties.choose(whole(count))
 
+    @inlined
     def contest(self) -> Contest:
-        ties = self._owner.ties
-        contest = Contest(ties, ties.innermost, ties.top)
-        ties.top = ties.innermost = ties.top + 1
-        return contest
+        return Contest(self._owner.ties)
 
-    def _node(self, node: int) -> int:
-        if not 0 <= node < len(self._owner.holder):
-            raise IndexError("that is not a node; is it the head of a contracted agent?")
-        return node
 
-    def _peer(self, index: int) -> Self:
-        return like(self, index, index * self._owner.stride)
+def agent_in(cls: type[A], world: World, index: int) -> A:
+    return cls(world, index, index * world.stride)
 
-    def _get(self, column: int) -> int:
-        return self._owner.read(self._offset + column)
 
-    def _set(self, column: int, word: int) -> None:
-        self._owner.write(self._index, self._offset + column, word)
+def peer_of(agent: A, index: int) -> A:
+    return like(agent, index, index * agent._owner.stride)
 
-    def _breach(self, fault: int) -> None:
-        self._set(FAULT, fault)
-        self._owner.faulted = True
 
-    def _change_mode(self, before: int, after: int) -> bool:
-        world = self._owner
-        for place in range(world.moved_count):
-            if world.moved[place] == self._index:
-                self._breach(_TWICE)
-                return False
-        if self.mode != before:
-            self._breach(_WRONG_MODE)
-            return False
-        world.moved[world.moved_count] = self._index
-        world.moved_count += 1
-        self._set(MODE, after)
-        return True
+def world_of(agent: Agent) -> World:
+    return agent._owner
+
+
+def column_of(agent: Agent, column: int) -> int:
+    return agent._owner.read(agent._offset + column)
+
+
+def set_column(agent: Agent, column: int, word: int) -> None:
+    agent._owner.write(agent._index, agent._offset + column, word)
+
+
+def node_of(agent: Agent, node: int) -> int:
+    """A number that a rule gave as a node, once it is certain to be one."""
+    if not 0 <= whole(node) < len(agent._owner.holder):
+        raise IndexError("that is not a node; is it the head of a contracted agent?")
+    return whole(node)
 
 
 def fault_of(agent: Agent) -> int:
     """An index into FAULTS."""
-    return agent._get(FAULT)
+    return column_of(agent, FAULT)
+
+
+def just_arrived(agent: Agent) -> bool:
+    """In lifelong checking: true from an arrival until the agent's next activation."""
+    world = agent._owner
+    return world.lifelong != 0 and column_of(agent, world.order_column + JUST_ARRIVED) != 0
+
+
+def named_node(agent: Agent, key: int) -> Node:
+    node: int = agent._owner.facts.words[agent._owner.facts.begin(key)]
+    return node
+
+
+def named_zone(agent: Agent, key: int) -> Zone:
+    return Zone(agent._owner, key, agent._owner.facts.begin(key))
+
+
+def named_number(agent: Agent, key: int, node: int) -> int:
+    number: int = agent._owner.facts.words[agent._owner.facts.begin(key) + node_of(agent, node)]
+    return number
+
+
+def _arrive(agent: Agent) -> None:
+    world = agent._owner
+    set_column(agent, ARRIVALS, agent.arrivals + 1 if world.counting else 1)
+    if world.order_column:
+        note_arrival(world, agent._index)
+    if len(world.next_goals):
+        world.goals[agent._index] = world.next_goals[agent._index]
+        if world.on_new_goal:
+            call(world.on_new_goal, world, agent._index)
+
+
+def _breach(agent: Agent, fault: int) -> None:
+    set_column(agent, FAULT, fault)
+    agent._owner.faulted = True
+
+
+def _change_mode(agent: Agent, before: int, after: int) -> bool:
+    world = agent._owner
+    for place in range(world.moved_count):
+        if world.moved[place] == agent._index:
+            _breach(agent, _TWICE)
+            return False
+    if agent.mode != before:
+        _breach(agent, _WRONG_MODE)
+        return False
+    world.moved[world.moved_count] = agent._index
+    world.moved_count += 1
+    set_column(agent, MODE, after)
+    return True

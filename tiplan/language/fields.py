@@ -3,22 +3,33 @@
 A row holds the model's columns, then the one-word fields, the nearby sets and the node sets.
 """
 
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from tiplan.language.sets import NearbySet, NodeSet
+from tiplan.jit import inlined
+from tiplan.language.agent import Agent, Rank, column_of, peer_of, set_column, world_of
+from tiplan.language.stored_sets import NearbySet, NodeSet
 from tiplan.memory.world import MODEL_COLUMNS
 from tiplan.support.errors import InputError
 
 A = TypeVar("A")
+Access = tuple[Callable[[Any], Any], Callable[[Any, Any], None]]
 
 
 class Field:
     kind: str
     """How traces show it."""
 
-    def accessor(self, name: str, column: int, nearby_before: int, sets_before: int) -> property:
-        """The property that reads and writes the field, given what precedes it in the row."""
+    def access(self, name: str, place: int) -> Access:
+        """How to read and write it. `place` counts the fields of its group that precede it."""
         raise NotImplementedError
+
+
+class Accessor(property):
+    """What stands in a class for a declared field."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Accessor, (self.fget, self.fset)
 
 
 class Integer(Field):
@@ -27,24 +38,32 @@ class Integer(Field):
     kind = "integer"
 
     def __init__(self, low: int, high: int) -> None:
+        if not all(hasattr(bound, "__index__") for bound in (low, high)):
+            raise InputError(f"Integer({low!r}, {high!r}) needs whole numbers")
         if not -(2**63) <= low <= high < 2**63:
             raise InputError(f"Integer({low}, {high}) needs low <= high, both within 64 bits")
-        self.low, self.high = low, high
+        self.low, self.high = int(low), int(high)
 
-    def accessor(self, name: str, column: int, nearby_before: int, sets_before: int) -> property:
-        low, high = self.low, self.high
-        initial = min(max(0, low), high)
+    @property
+    def initial(self) -> int:
+        return min(max(0, self.low), self.high)
+
+    def access(self, name: str, place: int) -> Access:
+        low, high, initial, column = self.low, self.high, self.initial, MODEL_COLUMNS + place
         overflow = f"the field {name!r} overflows its declared range, {low} to {high}"
+        fraction = f"the field {name!r} was given something that is not a whole number"
 
-        def read(agent: Any) -> Any:
-            return agent._get(column) + initial
+        def read(agent: Agent) -> int:
+            return column_of(agent, column) + initial
 
-        def write(agent: Any, value: int) -> None:
+        def write(agent: Agent, value: Any) -> None:
+            if int(value) != value:
+                raise TypeError(fraction)
             if not low <= int(value) <= high:
                 raise OverflowError(overflow)
-            agent._set(column, int(value) - initial)
+            set_column(agent, column, int(value) - initial)
 
-        return property(read, write)
+        return read, write
 
     if TYPE_CHECKING:
 
@@ -60,21 +79,31 @@ class Priority(Integer):
     def __init__(self) -> None:
         super().__init__(-(2**63), 2**63 - 1)
 
+    def access(self, name: str, place: int) -> Access:
+        read, write = super().access(name, place)
+        read.__annotations__ = {"return": Rank}
+        return read, write
+
 
 class AgentLink(Field):
     """Another agent, or the agent itself, as it is at first."""
 
     kind = "agent"
 
-    def accessor(self, name: str, column: int, nearby_before: int, sets_before: int) -> property:
+    def access(self, name: str, place: int) -> Access:
+        column = MODEL_COLUMNS + place
+        no_agent = f"the field {name!r} holds an agent; for nobody, link the agent to itself"
+
         # Stored relative to the agent, so that a row of zeros is the initial state.
-        def read(agent: Any) -> Any:
-            return agent._peer(agent._get(column) + agent.index)
+        def read(agent: Agent) -> Agent:
+            return peer_of(agent, column_of(agent, column) + agent.index)
 
-        def write(agent: Any, other: Any) -> None:
-            agent._set(column, other.index - agent.index)
+        def write(agent: Agent, other: Any) -> None:
+            if not isinstance(other, Agent):
+                raise TypeError(no_agent)
+            set_column(agent, column, other.index - agent.index)
 
-        return property(read, write)
+        return read, write
 
     if TYPE_CHECKING:
 
@@ -87,17 +116,18 @@ class Nodes(Field):
 
     kind = "nodes"
 
-    def accessor(self, name: str, column: int, nearby_before: int, sets_before: int) -> property:
-        def read(agent: Any) -> NodeSet:
-            world = agent._owner
-            skipped = nearby_before * world.nearby_words + sets_before * world.set_words
-            return NodeSet(world, agent.index, agent._offset + column + skipped)
+    def access(self, name: str, place: int) -> Access:
+        def read(agent: Agent) -> NodeSet:
+            world = world_of(agent)
+            column = world.sets_column + place * world.set_words
+            return NodeSet(world, agent.index, agent.index * world.stride + column)
 
-        return property(read)
+        return read, _assigning(read)
 
     if TYPE_CHECKING:
 
         def __get__(self, agent: object, owner: type) -> NodeSet: ...
+        def __set__(self, agent: object, value: Iterable[int]) -> None: ...
 
 
 class NearbyNodes(Field):
@@ -105,30 +135,35 @@ class NearbyNodes(Field):
 
     kind = "nodes"
 
-    def accessor(self, name: str, column: int, nearby_before: int, sets_before: int) -> property:
-        def read(agent: Any) -> NearbySet:
-            skipped = nearby_before * agent._owner.nearby_words
-            return NearbySet(agent._owner, agent.index, agent._offset + column + skipped)
+    def access(self, name: str, place: int) -> Access:
+        def read(agent: Agent) -> NearbySet:
+            world = world_of(agent)
+            column = world.nearby_column + place * world.nearby_words
+            return NearbySet(world, agent.index, agent.index * world.stride + column)
 
-        return property(read)
+        return read, _assigning(read)
 
     if TYPE_CHECKING:
 
         def __get__(self, agent: object, owner: type) -> NearbySet: ...
+        def __set__(self, agent: object, value: Iterable[int]) -> None: ...
 
 
-def lay_out(cls: Any, fields: dict[str, Field]) -> None:
-    """Give the class an accessor for each field, and the counts that fix the size of a row."""
+def _assigning(read: Callable[[Any], Any]) -> Callable[[Any, Any], None]:
+    @inlined
+    def write(agent: Agent, nodes: Iterable[int]) -> None:
+        read(agent).assign(nodes)
+
+    return write
+
+
+def groups_of(fields: dict[str, Field]) -> tuple[list[str], list[str], list[str]]:
+    """The names of the one-word fields, the nearby sets and the node sets, as a row has them."""
     nearby = [name for name, field in fields.items() if isinstance(field, NearbyNodes)]
     sets = [name for name, field in fields.items() if isinstance(field, Nodes)]
-    words = [name for name in fields if name not in nearby + sets]
-    cls._columns, cls._nearby_sets, cls._node_sets = (
-        MODEL_COLUMNS + len(words),
-        len(nearby),
-        len(sets),
-    )
-    places = {name: (MODEL_COLUMNS + k, 0, 0) for k, name in enumerate(words)}
-    places |= {name: (cls._columns, k, 0) for k, name in enumerate(nearby)}
-    places |= {name: (cls._columns, len(nearby), k) for k, name in enumerate(sets)}
-    for name, field in fields.items():
-        setattr(cls, name, field.accessor(name, *places[name]))
+    return [name for name in fields if name not in nearby + sets], nearby, sets
+
+
+def accessors_of(fields: dict[str, Field]) -> dict[str, Accessor]:
+    places = {name: place for group in groups_of(fields) for place, name in enumerate(group)}
+    return {name: Accessor(*field.access(name, places[name])) for name, field in fields.items()}

@@ -1,31 +1,39 @@
 """The base class of every rule."""
 
 from collections.abc import Iterable
-from typing import ClassVar
+from inspect import currentframe
+from traceback import walk_stack
+from types import FunctionType
+from typing import Any, ClassVar
 
 import numpy as np
 
-from tiplan.language.agent import Agent
-from tiplan.language.fields import Field, lay_out
+from tiplan.jit import inlined
+from tiplan.jit.front.source import keep_source
+from tiplan.language.agent import Agent, node_of
+from tiplan.language.contest import Contest
+from tiplan.language.fields import Field, accessors_of
+from tiplan.language.names import hider_of, refuse_field_names
+from tiplan.language.sets import Node
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import REQUESTING
-from tiplan.support.errors import InputError
 
 
 class Planner(Agent):
     """What an agent does when it is activated. `self` is that agent.
 
-    Subclass it, declare fields as class attributes and write the `when_` methods. They are
-    compiled, so they work with numbers, agents and declared fields, and nothing else.
+    Subclass it, declare fields as class attributes and write the `when_` methods. The fields are
+    all that a rule can remember.
     """
 
     _name: ClassVar[str]
+    _place: ClassVar[tuple[str, int]]
     _own_fields: ClassVar[dict[str, Field]] = {}
     _fields: ClassVar[dict[str, Field]] = {}
     _needs_plan = False
-    _derived = ("_name", "_fields", "_columns", "_nearby_sets", "_node_sets")
+    _derived = ("_name", "_fields", "_place")
 
     def __init_subclass__(cls) -> None:
         cls._name = vars(cls).get("_name", cls.__name__)
@@ -33,10 +41,17 @@ class Planner(Agent):
         cls._fields = {}
         for base in reversed(cls.__mro__):
             cls._fields |= vars(base).get("_own_fields") or _declared(base)
-        for name in cls._fields:
-            if hasattr(Planner, name) or name == "fault":
-                raise InputError(f"{cls.__name__}.{name}: the model uses that name; choose another")
-        lay_out(cls, cls._fields)
+        statement = next(
+            f for f, _ in walk_stack(currentframe()) if f.f_code.co_name != "__init_subclass__"
+        )
+        cls._place = statement.f_code.co_filename, statement.f_lineno
+        refuse_field_names(cls, Planner, cls._fields)
+        for name, accessor in accessors_of(cls._fields).items():
+            if not hider_of(cls, name):  # That is refused when the planner is used.
+                setattr(cls, name, accessor)
+        for member in vars(cls).values():
+            if isinstance(member, FunctionType) and not cls.__module__.startswith("tiplan."):
+                keep_source(member)
 
     def setup(self) -> None:
         """Give the agent's fields their first values."""
@@ -44,10 +59,12 @@ class Planner(Agent):
     def when_contracted(self) -> None:
         raise NotImplementedError("a planner must define when_contracted")
 
+    @inlined
     def when_requesting(self) -> None:
         if not self.occupied(self.head):
             self.extend()
 
+    @inlined
     def when_extended(self) -> None:
         self.finish_move()
 
@@ -55,51 +72,55 @@ class Planner(Agent):
         """Whether to activate this agent again within a simulated timestep."""
         return self.mode == REQUESTING and not self.occupied(self.head)
 
-    def cost(self, node: int) -> int:
-        """How much further from the goal than the tail a nearby node is: -1, 0 or 1."""
-        if self._owner.slot_of(self.tail, node) < 0:
+    def cost(self, node: int) -> Any:
+        """Below 0 for a step towards the goal, and 0 for the tail. On a grid: -1, 0 or 1."""
+        if self._owner.slot_of(self.tail, node_of(self, node)) < 0:
             raise ValueError("cost and nearest take nearby nodes; for others use distance_to_goal")
-        return self._detour(self.tail, node)
+        return _detour(self, self.tail, node_of(self, node))
 
     def distance_to_goal(self, node: int) -> int:
-        """Found by walking there, so it is not local. -1 if no path leads there."""
-        steps = 0
+        """The moves on a shortest route, or -1 if there is none. It walks, so is not local."""
+        steps, node = 0, node_of(self, node)
         while node != self.goal:
-            here = node
-            for neighbour in self.neighbours(here):
-                if self._detour(here, neighbour) < 0:
-                    node = neighbour
+            here, least = node, 0
+            for neighbour in Agent.neighbours(self, here):
+                if (detour := _detour(self, here, neighbour)) <= least and detour < 0:
+                    node, least = neighbour, detour
             if node == here:
                 return -1
             steps += 1
         return steps
 
-    def nearest(self, nodes: Iterable[int]) -> int:
+    @inlined
+    def nearest(self, nodes: Iterable[int]) -> Node:
         """The node of least `cost` among these nearby ones. Ties are open."""
-        world, contest = self._owner, self.contest()
+        contest = Contest(self._owner.ties, least_wins=True)
         for node in nodes:
-            cost = self.cost(node)
-            if not -(2**31) < cost < 2**31:
-                raise OverflowError("a cost must lie between -2**31 and 2**31")
-            score = -cost << 32
-            if world.ties.at_random and not self.occupied(node):
-                # As the paper's authors do: a free node first, and then the highest degree.
-                score += world.near_begin[node + 1] - world.near_begin[node]
-            contest.enter(node, score)
-        return contest.winner()
-
-    def _detour(self, node: int, neighbour: int) -> int:
-        world = self._owner
-        return world.distances.detour(world.table_begin[self._index], node, neighbour)
+            contest.enter(node, (self.cost(node), reluctance(self, node)))
+        winner: int = contest.winner()
+        return winner
 
     @classmethod
     def _digest(cls, instance: Instance, plan: Plan | None) -> Ints:
-        """What each agent needs to know of the plan, a row each, for `_planned` to read."""
+        """What each agent needs to know of the plan, a row each, for `planned` to read."""
         return np.empty((instance.agent_count, 0), np.int32)
 
-    def _planned(self, column: int) -> int:
-        number: int = self._owner.plan[self._index * self._owner.plan_stride + column]
-        return number
+
+def reluctance(agent: Planner, node: int) -> int:
+    """How a simulation breaks ties, as the paper's authors do: free nodes first, by degree."""
+    world = agent._owner
+    if not world.ties.at_random or agent.occupied(node):
+        return 0
+    return int(world.near_begin[node] - world.near_begin[node + 1])
+
+
+def planned(agent: Planner, column: int) -> int:
+    return agent._owner.routes.at(agent._index, column)
+
+
+def _detour(agent: Planner, node: int, neighbour: int) -> int:
+    world = agent._owner
+    return world.distances.detour(world.table_begin[agent._index], node, neighbour)
 
 
 # What engines ask about a planner. They are functions, to leave these names to its author.
@@ -113,8 +134,16 @@ def fields_of(planner: type[Planner]) -> dict[str, Field]:
     return planner._fields
 
 
+def own_fields_of(planner: type[Planner]) -> dict[str, Field]:
+    return planner._own_fields
+
+
 def needs_plan(planner: type[Planner]) -> bool:
     return planner._needs_plan
+
+
+def plan_table(planner: type[Planner], instance: Instance, plan: Plan | None) -> Ints:
+    return np.ascontiguousarray(planner._digest(instance, plan), np.int32)
 
 
 def _declared(cls: type) -> dict[str, Field]:

@@ -1,13 +1,14 @@
 """The entry points through which engines call a planner and its properties."""
 
 from collections.abc import Callable
-from functools import lru_cache
-from types import FunctionType
 from typing import Any
 
-from tiplan.jit import Kernel, own_code_digest
+from tiplan.jit import Kernel
+from tiplan.jit.primitives import is_lazy, keep_lists_in
+from tiplan.language.agent import agent_in
 from tiplan.language.planner import Planner
-from tiplan.memory.world import World
+from tiplan.memory.orders import after_activation, before_activation
+from tiplan.memory.world import World, with_bit
 from tiplan.model.trace import CONTRACTED, REQUESTING
 
 Entry = Kernel[[World, int]]
@@ -16,29 +17,23 @@ Maker = Callable[..., Callable[[World, int], int]]
 AGENTS_A_QUESTION = 62
 
 
-def version_of(planner: type[Planner]) -> object:
-    """Changes when a method is replaced, or a constant or function that the planner uses."""
-    members = [member for cls in planner.__mro__ for member in vars(cls).values()]
-    methods = [member for member in members if isinstance(member, FunctionType | property)]
-    return own_code_digest(planner), *methods
-
-
-@lru_cache(maxsize=1024)
-def entry(make: Maker, arguments: Any, _version: object) -> Entry:
-    """Reuses a kernel while the code is the same, which saves taking its whole fingerprint."""
-    return Kernel(make(*arguments))
-
-
-def activation(planner: type[Planner]) -> Callable[[World, int], int]:
+def activation(planner: type[Planner], is_ranked: bool) -> Callable[[World, int], int]:
     def activate(world: World, index: int) -> int:
         world.enter_user_code()
-        agent = planner(world, index, index * world.stride)
+        keep_lists_in(world.emptied_arena())
+        agent = agent_in(planner, world, index)
+        if is_ranked:
+            before_activation(world, index)
         if agent.mode == CONTRACTED:
-            agent.when_contracted()
+            outcome = agent.when_contracted()  # type: ignore[func-returns-value]
         elif agent.mode == REQUESTING:
-            agent.when_requesting()
+            outcome = agent.when_requesting()  # type: ignore[func-returns-value]
         else:
-            agent.when_extended()
+            outcome = agent.when_extended()  # type: ignore[func-returns-value]
+        if is_lazy(outcome):
+            raise TypeError("a when_ method has a `yield` or is async, so its body never runs")
+        if is_ranked:
+            after_activation(world)
         world.in_user_code = False
         return 0
 
@@ -51,11 +46,12 @@ def question(planner: type[Planner], predicate: Any) -> Callable[[World, int], i
     def ask(world: World, first: int) -> int:
         world.enter_user_code()
         failing = 0
-        for index in range(first, min(first + AGENTS_A_QUESTION, world.agent_count)):
-            answer = predicate(planner(world, index, index * world.stride))
-            if answer is None:
+        for index in world.agents_from(first, AGENTS_A_QUESTION):
+            keep_lists_in(world.emptied_arena())
+            answer = predicate(agent_in(planner, world, index))
+            if answer is None or is_lazy(answer):
                 raise TypeError("a property must return True or False")
-            failing |= (0 if answer else 1) << (index - first)
+            failing = with_bit(failing, index, first, not answer)
         if world.changed or world.ties.met:
             raise RuntimeError("a property must not change the state or make a choice")
         world.in_user_code = False
@@ -68,10 +64,24 @@ def pending(planner: type[Planner]) -> Callable[[World, int], int]:
     def is_pending(world: World, index: int) -> int:
         changed, met, world.in_user_code = world.changed, world.ties.met, True
         world.changed = 0
-        answer = planner(world, index, index * world.stride).pending()
+        keep_lists_in(world.emptied_arena())
+        answer = agent_in(planner, world, index).pending()
         if world.changed or world.ties.met != met:
             raise RuntimeError("pending must not change the state or make a choice")
         world.changed, world.in_user_code = changed, False
         return 1 if answer else 0
 
     return is_pending
+
+
+def setting_up(planner: type[Planner]) -> Callable[[World, int], int]:
+    def set_up(world: World, index: int) -> int:
+        world.enter_user_code()
+        keep_lists_in(world.emptied_arena())
+        agent_in(planner, world, index).setup()
+        if world.ties.met or world.moved_count or world.faulted:
+            raise RuntimeError("setup must neither choose nor change an agent's mode")
+        world.in_user_code = False
+        return 0
+
+    return set_up

@@ -5,11 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from tiplan.language.agent import agent_in, column_of
 from tiplan.language.planner import Planner, fields_of
 from tiplan.machine.entries import AGENTS_A_QUESTION, Entry
-from tiplan.machine.system import System, rebuild_indexes
+from tiplan.machine.system import System
 from tiplan.memory.ties import MAX_TIES
-from tiplan.memory.world import ARRIVALS, FAULT, HEAD, MODE, TAIL
+from tiplan.memory.world import (
+    ARRIVALS,
+    FAULT,
+    GOAL,
+    HEAD,
+    JUST_ARRIVED,
+    MODE,
+    RANK,
+    TAIL,
+    rebuild_indexes,
+)
 from tiplan.model.trace import AgentState, Configuration, Step
 
 _COLUMNS = {"tail": TAIL, "head": HEAD, "mode": MODE, "arrivals": ARRIVALS, "fault": FAULT}
@@ -24,14 +35,19 @@ class Execution:
         self._questions: dict[Any, Entry] = {}
         self.world = world = system.new_world()
         self.rows = np.asarray(world.rows).reshape(world.agent_count, world.stride)
-        self.agents = [system.planner(world, k, k * world.stride) for k in range(world.agent_count)]
+        self.agents = [agent_in(system.planner, world, k) for k in range(world.agent_count)]
+        self._columns = dict(_COLUMNS)
+        if system.lifelong:
+            self._columns["goal"] = world.order_column + GOAL
+            self._columns["just_arrived"] = world.order_column + JUST_ARRIVED
 
     @property
     def kinds(self) -> dict[str, str]:
         """What each field of a state holds."""
         model = {"tail": "node", "head": "node", "mode": "mode", "arrivals": "integer"}
         declared = {name: field.kind for name, field in fields_of(self.system.planner).items()}
-        return model | {"fault": "integer", "own_priority": "priority"} | declared
+        orders = {"goal": "node", "just_arrived": "integer"} if self.system.lifelong else {}
+        return model | {"fault": "integer", "own_priority": "priority"} | orders | declared
 
     def state(self) -> Configuration:
         return tuple(map(self._state_of, self.agents))
@@ -39,8 +55,10 @@ class Execution:
     def load(self, state: Configuration) -> None:
         self.rows[:] = 0
         for agent, values in zip(self.agents, state, strict=True):
-            for name, column in _COLUMNS.items():
+            for name, column in self._columns.items():
                 self.rows[agent.index, column] = values.get(name, 0)
+            if column := self.world.order_column:
+                self.rows[agent.index, column + RANK] = values["own_priority"] // len(state)
             for name, field in fields_of(type(agent)).items():
                 if field.kind == "nodes":
                     for node in values[name]:
@@ -104,7 +122,7 @@ class Execution:
                 raise
 
     def _state_of(self, agent: Planner) -> AgentState:
-        state: AgentState = {name: agent._get(column) for name, column in _COLUMNS.items()}
+        state: AgentState = {name: column_of(agent, k) for name, k in self._columns.items()}
         state["own_priority"] = agent.own_priority
         for name, field in fields_of(type(agent)).items():
             value = getattr(agent, name)

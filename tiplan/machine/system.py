@@ -1,7 +1,7 @@
 """A transition system: an instance under one planner and one priority scheme."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,22 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.jit import CompileError, own_code_digest, unshared
-from tiplan.language.planner import Planner, name_of
+from tiplan.jit import own_code_digest
+from tiplan.jit.form import Place
+from tiplan.jit.surroundings import Surroundings, is_library_file
+from tiplan.language.names import misspelt_hooks, refuse_shadows
+from tiplan.language.planner import Planner, fields_of, name_of
 from tiplan.machine import entries
+from tiplan.machine.blueprint import Blueprint
 from tiplan.machine.entries import Entry, Maker
-from tiplan.memory.distances import Distances, acquire_table, new_distances
-from tiplan.memory.ties import MAX_TIES, Ties
-from tiplan.memory.world import ARRIVALS, HEAD, NOBODY, TAIL, World
-from tiplan.model.graph import Ints
+from tiplan.machine.loading import Loaded, guarded, load, version_of
+from tiplan.machine.priorities import first_doubt
+from tiplan.memory.distances import Distances
+from tiplan.memory.world import World, rebuild_indexes
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.trace import NOWHERE
-from tiplan.support.errors import PlannerError, require_choice
+from tiplan.support.errors import InputError, PlannerError, require_choice
+from tiplan.support.notes import note
+from tiplan.support.progress import report
 
-PRIORITIES = ("once", "counting")
+PRIORITIES = ("once", "counting", "waiting")
 
 _PACKAGE = Path(__file__).parent.parent
+_SLOWER = "does not compile, so this runs as plain Python, which is much slower"
+_SEEDING = {"seed", "Random", "default_rng", "RandomState"}
 
 
 @dataclass(frozen=True)
@@ -37,41 +44,53 @@ class System:
     distance_budget: int | None = None
     coverage: bytearray = field(default_factory=bytearray)
     """Where an instrumented planner marks the branches that it takes."""
+    lifelong: bool = False
+    """Whether each arrival brings any other station as the goal, as an open choice."""
 
     def __post_init__(self) -> None:
         require_choice("priority", self.priority, PRIORITIES)
+        if self.lifelong and (self.priority != "waiting" or self.plan is not None):
+            raise InputError(
+                "lifelong checking takes no plan, and needs the priority scheme waiting"
+            )
 
-    def new_world(self) -> World:
-        """The initial configuration. Worlds share what never changes, so each thread has one."""
-        world = self._bare_world()
+    @property
+    def row_bytes(self) -> int:
+        return 8 * self._blueprint.stride
+
+    def new_world(self, distances: Distances | None = None) -> World:
+        """The initial configuration. Worlds share what never changes, so each thread has one.
+
+        A caller that brings `distances` must set `table_begin` too.
+        """
         places, words = self._initial_words
+        world = self._blueprint.bare_world(distances)
         np.asarray(world.rows)[places] = words
         rebuild_indexes(world)
         return world
 
     def activation(self, *, compiled: bool = True) -> Entry:
-        return self._entry(compiled, f"the planner {name_of(self.planner)}", entries.activation)
+        return self._entry(compiled, entries.activation, self.priority == "waiting")
 
     def pending(self) -> Entry:
-        return self._entry(True, f"the planner {name_of(self.planner)}", entries.pending)
+        return self._entry(True, entries.pending)
 
     def question(self, predicate: Any, *, compiled: bool = True) -> Entry:
-        subject = f"the property {predicate.__name__}"
-        return self._entry(compiled, subject, entries.question, predicate)
+        return self._entry(compiled, entries.question, predicate)
 
-    def _entry(self, compiled: bool, subject: str, make: Maker, *more: Any) -> Entry:
-        version = self._version, own_code_digest(*more)
-        arguments: Any = self.planner, *more
-        found = entries.entry(make, arguments, version)
-        try:
-            return found.loaded() if compiled else found
-        except CompileError as error:
-            cause, *place = error.args
-            raise PlannerError(f"{subject} does not compile: {cause}", *place) from error
-
-    @cached_property
-    def _version(self) -> object:
-        return entries.version_of(self.planner)
+    def priority_doubt(self, predicates: Iterable[Any] = ()) -> str | None:
+        """Under `waiting`, why more than the order of the priorities may matter, if it may."""
+        if self.priority != "waiting":
+            return None
+        declared = fields_of(self.planner).items()
+        setters = [getattr(self.planner, n).fset for n, f in declared if f.kind == "priority"]
+        questions = [self._load(entries.question, predicate) for predicate in predicates]
+        for loaded in (self._load(entries.activation, True), *questions):
+            if loaded.obstacle:
+                return _doubt("runs as plain Python, and so may", loaded.obstacle.place)
+            if loaded.entry.form and (place := first_doubt(loaded.entry.form, setters)):
+                return _doubt("seems to", place)
+        return _doubt("seems to", self._setup_doubt) if self._setup_doubt else None
 
     @contextmanager
     def blaming_user_code(self, world: World) -> Iterator[None]:
@@ -82,90 +101,116 @@ class System:
             if not world.in_user_code:
                 raise
             world.in_user_code = False
-            what = str(error) or type(error).__name__
-            cause = f"{name_of(self.planner)}, or a property of it, failed: {what}"
-            places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
-            places.append(getattr(error, "place", places[0]))
-            ours = [place for place in places[1:] if _is_users(place[0])]
-            if not ours:
-                raise PlannerError(
-                    f"{cause} (to find the line, try NUMBA_DISABLE_JIT=1)"
-                ) from error
-            raise PlannerError(cause, *ours[-1]) from error
+            raise self._blamed(error) from error
 
-    def _bare_world(self) -> World:
-        graph, agents, planner = self.instance.graph, self.instance.agent_count, self.planner
-        nearby_words, set_words = graph.max_degree // 32 + 1, -(-len(graph) // 32)
-        sets = planner._nearby_sets * nearby_words + planner._node_sets * set_words
-        distances, table_begin = self._distances
-        return World(
-            rows=unshared(agents * (planner._columns + sets), np.int64),
-            stride=planner._columns + sets,
-            agent_count=agents,
-            nearby_words=nearby_words,
-            set_words=set_words,
-            holder=unshared(len(graph), np.int32),
-            requests=unshared(len(graph), np.int32),
-            near_begin=self._neighbourhoods[0],
-            near=self._neighbourhoods[1],
-            goals=np.array(self.instance.goals, np.int32),
-            distances=distances,
-            table_begin=np.array(table_begin, np.int64),
-            counting=self.priority == "counting",
-            plan=self._plan_table,
-            plan_stride=self._plan_table.shape[1],
-            ties=Ties(
-                choices=unshared(MAX_TIES, np.int32),
-                options=unshared(MAX_TIES, np.int32),
-                contests=unshared(4 * (len(graph) + 16), np.int64),
-            ),
-            moved=unshared(agents + 32, np.int32),
-            coverage=np.frombuffer(self.coverage, np.uint8),
-            marks=unshared(2 * len(graph), np.int64),
-            queue=unshared(len(graph), np.int32),
+    def _blamed(self, error: Exception, *elsewhere: Place) -> PlannerError:
+        what = getattr(error, "cause", None) or str(error) or type(error).__name__
+        if isinstance(error, KeyError | StopIteration) and what != type(error).__name__:
+            what = f"{type(error).__name__}: {what}"
+        frames = traceback.extract_tb(error.__traceback__)
+        inside = next((k for k, frame in enumerate(frames) if _is_entry(frame)), len(frames))
+        places = [*elsewhere, *((frame.filename, frame.lineno) for frame in frames[inside:])]
+        theirs = [p for p in (*places, *getattr(error, "places", ())) if _is_users(p[0])]
+        cause = f"{name_of(self.planner)}, or a property of it, failed: {what}"
+        return PlannerError(cause, *(theirs[-1] if theirs else ()))
+
+    def _load(self, make: Maker, *more: Any) -> Loaded:
+        _ = self._initial_words  # Constants are read after `setup`.
+        return load(make, (self.planner, *more), (self._version, own_code_digest(*more)))
+
+    def _entry(self, compiled: bool, make: Maker, *more: Any) -> Entry:
+        if (make, more) not in self._entries:
+            self._entries[make, more] = self._prepared(self._load(make, *more), *more)
+        entry = self._entries[make, more]
+        return entry.loaded() if compiled else entry
+
+    def _prepared(self, loaded: Loaded, *more: Any) -> Entry:
+        if obstacle := loaded.obstacle:
+            entry, (file, line) = guarded(loaded, self.planner, *more), obstacle.place
+            where = f"{file}:{line}: " if _is_users(file) else ""
+            note(f"{where}{obstacle.what} {_SLOWER}")
+            return entry
+        for request, place in loaded.entry.form.requests.items() if loaded.entry.form else ():
+            try:
+                self._blueprint.facts.prepare(request)
+            except Exception as error:
+                raise self._blamed(error, place) from error
+        return loaded.entry
+
+    @cached_property
+    def _entries(self) -> dict[object, Entry]:
+        """Engines hold only addresses, so the kernels must live as long as the system."""
+        return {}
+
+    @cached_property
+    def _surroundings(self) -> Surroundings:
+        refuse_shadows(self.planner, Planner, fields_of(self.planner))
+        surroundings = Surroundings(self.planner)
+        for remark in misspelt_hooks(self.planner, Planner, surroundings.names):
+            note(remark)
+        return surroundings
+
+    @cached_property
+    def _version(self) -> object:
+        return version_of(self.planner, self._surroundings)
+
+    @cached_property
+    def _blueprint(self) -> Blueprint:
+        return Blueprint(
+            self.instance,
+            self.planner,
+            self.priority,
+            self.plan,
+            self.distance_budget,
+            self.coverage,
+            self.lifelong,
         )
+
+    @cached_property
+    def _setup_doubt(self) -> Place | None:
+        loaded = self._load(entries.setting_up)
+        if loaded.obstacle or loaded.entry.form is None:
+            return loaded.obstacle and loaded.obstacle.place
+        declared = fields_of(self.planner).items()
+        setters = [getattr(self.planner, n).fset for n, f in declared if f.kind == "priority"]
+        return first_doubt(loaded.entry.form, setters)
 
     @cached_property
     def _initial_words(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the initial rows are not zero, and what they hold there."""
-        instance, world = self.instance, self._bare_world()
-        rows = np.asarray(world.rows).reshape(instance.agent_count, world.stride)
-        rows[:, TAIL], rows[:, HEAD] = instance.starts, NOWHERE
-        rows[:, ARRIVALS] = rows[:, TAIL] == instance.goals
-        rebuild_indexes(world)
+        surroundings, world = self._surroundings, self._blueprint.starting_world()
+        for what, place in surroundings.unsteady:
+            if "random" in what and not surroundings.names & _SEEDING:
+                cure = "for chance use choose(), which the checkers can explore"
+                raise PlannerError(f"a rule may not use {what}; {cure}", *place)
+        changed, set_up = surroundings.watch(), entries.setting_up(self.planner)
         with self.blaming_user_code(world):
-            world.in_user_code = True
-            for index in range(instance.agent_count):
-                self.planner(world, index, index * world.stride).setup()
-            if world.ties.met or world.moved_count or world.faulted:
-                raise RuntimeError("setup must neither choose nor change an agent's mode")
-        places = np.flatnonzero(rows)
-        return places, rows.ravel()[places]
-
-    @cached_property
-    def _neighbourhoods(self) -> tuple[Ints, Ints]:
-        graph = self.instance.graph
-        nodes = np.arange(len(graph) + 1, dtype=np.int32)
-        return graph.offsets + nodes, np.insert(graph.targets, graph.offsets[:-1], nodes[:-1])
-
-    @cached_property
-    def _distances(self) -> tuple[Distances, list[int]]:
-        goals = self.instance.goals
-        distances = new_distances(self.instance.graph, len(set(goals)), 0, self.distance_budget)
-        return distances, [acquire_table(distances, goal) for goal in goals]
-
-    @cached_property
-    def _plan_table(self) -> Ints:
-        return np.ascontiguousarray(self.planner._digest(self.instance, self.plan), np.int32)
+            for index in range(world.agent_count):
+                if index % 1024 == 1023:
+                    report(f"setting up agents ({index:,} of {world.agent_count:,})")
+                set_up(world, index)
+        if what := changed():
+            code = self.planner.setup.__code__
+            raise PlannerError(
+                f"setup changed {what}, which is no field, so one run would affect the next; use "
+                "agent_count, or zone() and number() with a function of the graph",
+                code.co_filename,
+                code.co_firstlineno,
+            )
+        places = np.flatnonzero(world.rows)
+        return places, np.asarray(world.rows)[places]
 
 
-def rebuild_indexes(world: World) -> None:
-    """Call after writing rows directly."""
-    np.asarray(world.holder)[:] = NOBODY
-    np.asarray(world.requests)[:] = 0
-    for agent in range(world.agent_count):
-        world.index(agent, True)
+def _doubt(how: str, place: Place) -> str:
+    return (
+        f"the code at {Path(place.file).name}:{place.line} {how} do more than copy and compare "
+        "priorities, and the scheme waiting keeps only their order"
+    )
+
+
+def _is_entry(frame: traceback.FrameSummary) -> bool:
+    return Path(frame.filename).name in ("entries.py", "facts.py") and not _is_users(frame.filename)
 
 
 def _is_users(file: str) -> bool:
-    return not Path(file).resolve().is_relative_to(_PACKAGE) and "contextlib" not in file
+    return not Path(file).resolve().is_relative_to(_PACKAGE) and not is_library_file(file)

@@ -1,9 +1,11 @@
 """Who resolves a tie: a script in the checkers, a seeded generator in the simulator."""
 
-from tiplan.jit import I32, I64, Struct, View, shift_right, wrap
+from tiplan.jit import I32, Struct, shift_right, wrap
 
 MAX_TIES = 64
 """In one activation."""
+MAX_OPTIONS = 2**24
+"""At one tie. A checker tries them all."""
 
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _MIX_1 = 0xBF58476D1CE4E5B9 - 2**64
@@ -19,28 +21,25 @@ class Ties(Struct):
     scripted: int
     met: int
     """How many ties this activation has met."""
-    contests: I64
-    """A stack of open contests, each laid out as its best score and then the tied entrants."""
-    top: int
-    innermost: int
-    """Where the entrants of the latest open contest begin; 0 if none is open."""
 
     def choose(self, count: int) -> int:
         if count == 1:
             return 0
         if count < 1:
             raise ValueError("there is nothing to choose from")
+        if count > (2**31 - 1 if self.at_random else MAX_OPTIONS):
+            raise OverflowError("choose() was given more options than can be tried, 2**24")
         tie = self.met
         if tie == MAX_TIES:
             raise OverflowError("one activation met more than 64 ties")
         self.met = tie + 1
         if self.at_random:
-            return self.draw(count)
-        if tie >= self.scripted:
+            self.choices[tie] = self.draw(count)
+        elif tie >= self.scripted:
             self.choices[tie] = 0
         self.options[tie] = count
         choice: int = self.choices[tie]
-        return choice % count
+        return choice if choice < count else choice % count
 
     def advance(self) -> bool:
         """Script the next untried way through the last activation's ties, if there is one."""
@@ -58,30 +57,3 @@ class Ties(Struct):
         word = wrap((word ^ shift_right(word, 30)) * _MIX_1)
         word = wrap((word ^ shift_right(word, 27)) * _MIX_2)
         return (shift_right(word, 32) * count) >> 32
-
-
-class Contest(View[Ties]):
-    """An argmax whose ties stay open. Enter the entrants, then ask for the winner once."""
-
-    def enter(self, entrant: int, score: int) -> None:
-        self._require_innermost()
-        ties, best = self._owner, self._offset
-        if ties.top == best + 1 or score > ties.contests[best]:
-            ties.contests[best] = score
-            ties.top = best + 1
-        if score == ties.contests[best]:
-            ties.contests[ties.top] = entrant
-            ties.top += 1
-
-    def winner(self) -> int:
-        self._require_innermost()
-        ties, first = self._owner, self._offset + 1
-        winner: int = ties.contests[first + ties.choose(ties.top - first)]
-        ties.top, ties.innermost = self._offset, self._index
-        return winner
-
-    def _require_innermost(self) -> None:
-        if self._owner.innermost != self._offset + 1:
-            raise RuntimeError(
-                "ask a contest for its winner once, before going on with an older one"
-            )

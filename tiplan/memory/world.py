@@ -1,12 +1,21 @@
 """A configuration as compiled code holds it: a row of words for each agent, and indexes."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, wrap
+from tiplan.jit.arena import Arena
 from tiplan.memory.distances import Distances
+from tiplan.memory.facts import Facts
+from tiplan.memory.routes import Routes
 from tiplan.memory.ties import Ties
 from tiplan.model.trace import EXTENDED, REQUESTING
 
 # The model's own columns. A planner's fields follow them.
 TAIL, HEAD, MODE, ARRIVALS, FAULT, MODEL_COLUMNS = range(6)
+# Under the priority scheme `waiting` a row ends with these, counted from `order_column`.
+RANK, GOAL, JUST_ARRIVED, ORDER_COLUMNS = range(4)
 
 NOBODY = -1
 
@@ -20,6 +29,10 @@ class World(Struct):
     agent_count: Const
     nearby_words: Const
     set_words: Const
+    nearby_column: Const
+    sets_column: Const
+    order_column: Const
+    """Where each part of a row begins. This one is 0 if there is none."""
 
     # Indexes of the state, which keep an activation within its neighbourhood.
     holder: Unchecked[I32]
@@ -30,18 +43,40 @@ class World(Struct):
     # The instance. `near[near_begin[v]:near_begin[v + 1]]` is v and then its neighbours.
     near_begin: Unchecked[I32]
     near: Unchecked[I32]
+    around_begin: Unchecked[I32]
+    around: Unchecked[I32]
+    """The same, with every lane taken both ways."""
     goals: Unchecked[I32]
-    next_goals: I32
-    """In lifelong mode, each agent's goal after its next arrival. Otherwise empty."""
     distances: Distances
     table_begin: Unchecked[I64]
     counting: Const
-    plan: I32
-    """For each agent, `plan_stride` numbers that its planner made from the plan."""
-    plan_stride: Const
+    facts: Facts
+    routes: Routes
+
+    # Lifelong simulation.
+    next_goals: I32
+    """Each agent's goal after its next arrival."""
+    on_new_goal: Const
+    """A kernel that then finds the agent's `table_begin`."""
+
+    # Lifelong checking, and the scheme `waiting`; see `orders`.
+    lifelong: Const
+    stations: I32
+    stations_begin: I64
+    stations_end: I64
+    """Each agent's stretch of `stations`."""
+    station_table: I64
+    """For each node, where the distances to it begin if it is a station, or else -1."""
+    first_table: I64
+    """The same for each agent's first goal."""
+    lowest_rank: int
+    has_arrival: int
+    priority_columns: I64
+    priorities: I64
 
     # The current activation.
     ties: Ties
+    arena: Arena
     in_user_code: int
     changed: int
     """Bit (agent mod 64) is set if a word of that agent's row was altered."""
@@ -53,17 +88,22 @@ class World(Struct):
     coverage: U8
     """For a planner that `coverage.instrumented` made, the branches taken so far."""
 
-    # Scratch space for a search around one node.
-    marks: I64
-    mark: int
-    route_mark: int
-    marked_route: int
-    queue: I32
-
     def enter_user_code(self) -> None:
         """Begin an activation, or a question about the state."""
-        self.changed = self.moved_count = self.ties.met = self.ties.top = self.ties.innermost = 0
+        self.changed = self.moved_count = self.ties.met = 0
         self.in_user_code = True
+
+    def emptied_arena(self) -> Arena:
+        self.arena.top = 0
+        return self.arena
+
+    def agents_from(self, first: int, most: int) -> Iterator[int]:
+        yield from range(first, min(first + most, self.agent_count))
+
+    def head_for(self, agent: int, goal: int) -> None:
+        table = self.station_table[goal]
+        self.goals[agent] = goal
+        self.table_begin[agent] = table if table >= 0 else self.first_table[agent]
 
     def read(self, offset: int) -> int:
         word: int = self.rows[offset]
@@ -82,11 +122,29 @@ class World(Struct):
             self.holder[self.rows[row + HEAD]] = occupant
         elif self.rows[row + MODE] == REQUESTING:
             self.requests[self.rows[row + HEAD]] += 1 if present else -1
+        if self.lifelong and present:
+            self.head_for(agent, self.rows[row + self.order_column + GOAL])
 
     def slot_of(self, centre: int, node: int) -> int:
         """0 for the centre itself, 1 and up for its neighbours, -1 for any other node."""
         begin: int = self.near_begin[centre]
-        for place in range(begin, self.near_begin[centre + 1]):
+        low, high = begin, self.near_begin[centre + 1]
+        while high - low > 16 and node != centre:  # At a hub. Neighbours are in rising order.
+            middle = (low + high) >> 1
+            low, high = (middle, high) if self.near[middle] <= node else (low, middle)
+        for place in range(low, high):
             if self.near[place] == node:
                 return place - begin
         return -1
+
+
+def with_bit(bits: int, index: int, first: int, is_set: bool) -> int:
+    return bits | int(is_set) << (index - first)
+
+
+def rebuild_indexes(world: World) -> None:
+    """Call after writing rows directly."""
+    np.asarray(world.holder)[:] = NOBODY
+    np.asarray(world.requests)[:] = 0
+    for agent in range(world.agent_count):
+        world.index(agent, True)

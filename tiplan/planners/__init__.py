@@ -46,6 +46,8 @@ def make_system(
     priority: str = "once",
     plan: Plan | None = None,
     distance_budget: int | None = None,
+    *,
+    lifelong: bool = False,
 ) -> System:
     """A policy executes the plan; other planners take it as hints."""
     rule = resolve_planner(planner)
@@ -59,7 +61,7 @@ def make_system(
             f"{name_of(rule)} executes a plan; make one with `tiplan plan --no-following` "
             "and pass it with --plan"
         )
-    return System(instance, rule, priority, plan, distance_budget)
+    return System(instance, rule, priority, plan, distance_budget, lifelong=lifelong)
 
 
 def is_built_in(planner: type[Planner]) -> bool:

@@ -1,11 +1,13 @@
 """A plan as hints: follow it where possible, and otherwise head back to the rest of it."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
+from tiplan.language.agent import node_of, world_of
 from tiplan.language.fields import Integer
-from tiplan.language.planner import Planner, name_of
+from tiplan.language.planner import Planner, name_of, planned
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -27,55 +29,22 @@ class Hinted(Planner):
             route[: len(nodes)] = nodes
         return routes
 
-    def cost(self, node: int) -> int:
-        following = self._planned(self.route_step + 1)
+    def cost(self, node: int) -> Any:
+        following = planned(self, self.route_step + 1)
         if following == NOWHERE:
             return super().cost(node)
-        if node == following and self.tail == self._planned(self.route_step):
+        if node == following and self.tail == planned(self, self.route_step):
             return -1
-        self._mark_rest_of_route()
-        return self._steps_to_route(self._node(node))
+        routes = world_of(self).routes
+        return routes.steps_to_route(self.index, self.route_step + 1, node_of(self, node))
 
     def finish_move(self) -> None:
         place = self.route_step + 1
-        while self._planned(place) != NOWHERE and self._planned(place) != self.head:
+        while planned(self, place) != NOWHERE and planned(self, place) != self.head:
             place += 1
-        if self._planned(place) != NOWHERE:
+        if planned(self, place) != NOWHERE:
             self.route_step = place
         super().finish_move()
-
-    # Each node has two marks: "on the rest of the route" and "seen by this search". Marks only
-    # rise, so old ones need no clearing.
-
-    def _mark_rest_of_route(self) -> None:
-        world, place = self._owner, self.route_step + 1
-        if world.marked_route == place * world.agent_count + self.index:
-            return
-        world.marked_route = place * world.agent_count + self.index
-        world.route_mark = world.mark = world.mark + 1
-        while self._planned(place) != NOWHERE:
-            world.marks[2 * self._planned(place)] = world.route_mark
-            place += 1
-
-    def _steps_to_route(self, start: int) -> int:
-        """Breadth-first, so it looks no further than the nearest node of the route."""
-        world = self._owner
-        if world.marks[2 * start] == world.route_mark:
-            return 0
-        world.mark += 1
-        world.queue[0], world.marks[2 * start + 1] = start, world.mark
-        begin, end, steps = 0, 1, 1
-        while begin < end:
-            size = end
-            for place in range(begin, end):
-                for node in self.neighbours(world.queue[place]):
-                    if world.marks[2 * node] == world.route_mark:
-                        return steps
-                    if world.marks[2 * node + 1] != world.mark:
-                        world.queue[size], world.marks[2 * node + 1] = node, world.mark
-                        size += 1
-            begin, end, steps = end, size, steps + 1
-        return steps
 
 
 @cache

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tiplan.language.agent import world_of
+from tiplan.language.planner import planned
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -27,6 +29,6 @@ class MCP(Policy):
         """The node's previous visitor has left it, and so, in turn, have all before."""
         if self.next_node == self.tail:
             return True
-        step, width = self.clock + 1, self._owner.plan_stride // 3
-        visitor = self.agent(self._planned(width + step))
-        return visitor.clock >= self._planned(2 * width + step)
+        step, width = self.clock + 1, world_of(self).routes.width // 3
+        visitor = self.agent(planned(self, width + step))
+        return visitor.clock >= planned(self, 2 * width + step)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiplan.language.fields import Integer
-from tiplan.language.planner import Planner
+from tiplan.language.planner import Planner, planned
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -40,4 +40,4 @@ class Policy(Planner):
 
     @property
     def next_node(self) -> int:
-        return self._planned(self.clock + 1)
+        return planned(self, self.clock + 1)

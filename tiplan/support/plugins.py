@@ -56,10 +56,13 @@ def _run(path: Path, source: bytes) -> tuple[ModuleType, dict[Path, bytes]]:
             exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
         except SyntaxError as error:
             raise PlannerError(f"{error.msg}", error.filename or path, error.lineno) from error
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-            raise PlannerError(f"{type(error).__name__}: {error}", path, *lines[-1:]) from error
+            cause = (
+                str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            )
+            raise PlannerError(cause, path, *lines[-1:]) from error
     return module, {path: source} | {file: file.read_bytes() for file in siblings}
 
 

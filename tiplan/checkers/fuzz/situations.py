@@ -129,7 +129,7 @@ class Pool(Struct):
 
 
 def new_describer(planner: type[Planner], world: World) -> Describer:
-    """The columns are those that `fields.lay_out` gives."""
+    """The columns are those that `fields.groups_of` gives."""
     fields = list(fields_of(planner).values())
     words = [field for field in fields if not isinstance(field, NearbyNodes | Nodes)]
     kinds = [

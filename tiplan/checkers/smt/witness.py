@@ -13,10 +13,10 @@ from tiplan.checkers.smt.state import FIELDS, State
 from tiplan.checkers.smt.universe import AGENT, Term
 from tiplan.checkers.smt.unrolling import Unrolling
 from tiplan.checkers.smt.violations import Run
+from tiplan.language.agent import fault_of
 from tiplan.language.planner import Planner
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
-from tiplan.memory.world import FAULT
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING, Step, Trace
 from tiplan.properties.kinds import Property
 
@@ -26,7 +26,7 @@ _READERS: dict[str, Callable[..., int]] = {
     "requesting": lambda a: a.mode == REQUESTING,
     "extended": lambda a: a.mode == EXTENDED,
     "arrived": lambda a: a.arrivals > 0,
-    "_fault": lambda a: a._get(FAULT) != 0,
+    "_fault": lambda a: fault_of(a) != 0,
     "own_priority": lambda a: a.own_priority,
     "priority": lambda a: a.priority,
     "child_of": lambda a, other: a.parent.index == other != a.index,

@@ -1,4 +1,4 @@
-"""Machine code on disk, filed under its fingerprint, so that an entry is never stale."""
+"""Machine code on disk, filed under a digest of what it was made from."""
 
 import hashlib
 import os

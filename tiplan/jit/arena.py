@@ -1,0 +1,71 @@
+"""Where compiled rules keep their local lists. It is emptied before each activation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiplan.jit.data import I64, Struct, Unchecked
+
+_BEGIN, _SIZE, _END, _HEADER = range(4)
+_FIRST_ROOM = 13
+
+
+class Arena(Struct):
+    """A list is the place of its header. Its size counts words, of which an item has `width`."""
+
+    words: Unchecked[I64]
+    top: int
+
+    def new_list(self) -> int:
+        header = self._take(_HEADER + _FIRST_ROOM)
+        self.words[header + _BEGIN], self.words[header + _SIZE] = header + _HEADER, 0
+        self.words[header + _END] = self.top
+        return header
+
+    def append(self, header: int, item: tuple[int, ...]) -> None:
+        words, size = self.words, self.words[header + _SIZE]
+        if words[header + _BEGIN] + size + len(item) > words[header + _END]:
+            self._move(header, 2 * (size + len(item)))
+        words[header + _SIZE] = size + len(item)
+        self.put(header, size, item)
+
+    def put(self, header: int, place: int, item: tuple[int, ...]) -> None:
+        place += self.words[header + _BEGIN]
+        for word in item:
+            self.words[place] = word
+            place += 1
+
+    def word(self, header: int, place: int, column: int) -> int:
+        word: int = self.words[self.words[header + _BEGIN] + place + column]
+        return word
+
+    def length(self, header: int, width: int) -> int:
+        size: int = self.words[header + _SIZE]
+        return size // width
+
+    def shorten(self, header: int, size: int) -> None:
+        self.words[header + _SIZE] = size
+
+    def places(self, header: int, width: int) -> Iterator[int]:
+        """Like Python's iterator, it sees what is appended meanwhile."""
+        place = 0
+        while place < self.words[header + _SIZE]:
+            yield place
+            place += width
+
+    def _take(self, count: int) -> int:
+        if self.top + count > len(self.words):
+            raise OverflowError("the lists of one activation take more than 32 MB")
+        self.top += count
+        return self.top - count
+
+    def _move(self, header: int, room: int) -> None:
+        begin = self._take(room)
+        for place in range(self.words[header + _SIZE]):
+            self.words[begin + place] = self.word(header, place, 0)
+        self.words[header + _BEGIN], self.words[header + _END] = begin, begin + room
+
+
+def new_arena() -> Arena:
+    """The system hands out its pages only as they are first written."""
+    return Arena(words=np.empty(2**22, np.int64))

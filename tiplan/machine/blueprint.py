@@ -1,0 +1,171 @@
+"""Making worlds: the size of a row, and the tables that all worlds of a system share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tiplan.jit import unshared
+from tiplan.jit.arena import new_arena
+from tiplan.language.fields import groups_of
+from tiplan.language.planner import Planner, fields_of, plan_table
+from tiplan.memory.distances import Distances, acquire_table, new_distances
+from tiplan.memory.facts import Facts, new_facts
+from tiplan.memory.orders import LOWEST
+from tiplan.memory.routes import new_routes
+from tiplan.memory.ties import MAX_TIES, Ties
+from tiplan.memory.world import (
+    ARRIVALS,
+    GOAL,
+    HEAD,
+    MODEL_COLUMNS,
+    ORDER_COLUMNS,
+    RANK,
+    TAIL,
+    World,
+    rebuild_indexes,
+)
+from tiplan.model.graph import Graph, Ints
+from tiplan.model.instance import Instance
+from tiplan.model.plan import Plan
+from tiplan.model.trace import NOWHERE
+from tiplan.support.progress import report
+from tiplan.tools.stations import stations_for
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    instance: Instance
+    planner: type[Planner]
+    priority: str
+    plan: Plan | None
+    distance_budget: int | None
+    coverage: bytearray
+    lifelong: bool
+
+    @property
+    def stride(self) -> int:
+        return int(self._layout["stride"])
+
+    @cached_property
+    def facts(self) -> Facts:
+        return new_facts(self.instance.graph)
+
+    def bare_world(self, distances: Distances | None = None) -> World:
+        """With rows of zeros."""
+        graph, agents = self.instance.graph, self.instance.agent_count
+        priorities = agents * (1 + len(self._layout["priority_columns"]))
+        return World(
+            **self._layout,
+            **self._lanes,
+            **self._stations,
+            distances=distances or self._distances,
+            table_begin=np.zeros(agents, np.int64) if distances else self._table_begin.copy(),
+            rows=unshared(agents * self.stride, np.int64),
+            agent_count=agents,
+            holder=unshared(len(graph), np.int32),
+            requests=unshared(len(graph), np.int32),
+            goals=_unshared_copy(self.instance.goals),
+            counting=self.priority == "counting",
+            lifelong=self.lifelong,
+            lowest_rank=LOWEST,
+            priorities=unshared(priorities, np.int64),
+            facts=self.facts,
+            routes=new_routes(graph, self._plan_table),
+            ties=Ties(choices=unshared(MAX_TIES, np.int32), options=unshared(MAX_TIES, np.int32)),
+            arena=new_arena(),
+            moved=unshared(agents + 32, np.int32),
+            coverage=np.frombuffer(self.coverage, np.uint8),
+        )
+
+    def starting_world(self) -> World:
+        """With the agents on their starts, before `setup`."""
+        instance, world = self.instance, self.bare_world()
+        rows = np.asarray(world.rows).reshape(instance.agent_count, self.stride)
+        rows[:, TAIL], rows[:, HEAD] = instance.starts, NOWHERE
+        rows[:, ARRIVALS] = rows[:, TAIL] == instance.goals
+        if column := world.order_column:  # At first, as under `once`.
+            rising = np.argsort(-rows[:, ARRIVALS], kind="stable")
+            rows[rising, column + RANK] = LOWEST + 1 + np.arange(len(rows))
+            rows[:, column + GOAL] = instance.goals if self.lifelong else 0
+        rebuild_indexes(world)
+        return world
+
+    @cached_property
+    def _layout(self) -> dict[str, Any]:
+        graph, fields = self.instance.graph, fields_of(self.planner)
+        words, nearby, sets = groups_of(fields)
+        nearby_words, set_words = graph.max_degree // 32 + 1, -(-len(graph) // 32)
+        sets_column = MODEL_COLUMNS + len(words) + len(nearby) * nearby_words
+        end, is_ranked = sets_column + len(sets) * set_words, self.priority == "waiting"
+        ranked = [k for k, name in enumerate(words) if fields[name].kind == "priority"]
+        return {
+            "nearby_words": nearby_words,
+            "set_words": set_words,
+            "nearby_column": MODEL_COLUMNS + len(words),
+            "sets_column": sets_column,
+            "order_column": end if is_ranked else 0,
+            "stride": end + ORDER_COLUMNS * is_ranked,
+            "priority_columns": MODEL_COLUMNS + np.array(ranked, np.int64),
+        }
+
+    @cached_property
+    def _lanes(self) -> dict[str, Ints]:
+        graph = self.instance.graph
+        near = _neighbourhoods(graph)
+        around = near if graph.is_two_way else _neighbourhoods(graph.undirected)
+        return dict(
+            zip(("near_begin", "near", "around_begin", "around"), near + around, strict=True)
+        )
+
+    @cached_property
+    def _pool(self) -> tuple[Ints, Any, Any]:
+        return stations_for(self.instance)
+
+    @cached_property
+    def _stations(self) -> dict[str, Any]:
+        if not self.lifelong:
+            return {}
+        pool, begin, end = self._pool
+        station_table = np.full(len(self.instance.graph), -1, np.int64)
+        station_table[pool] = self._tables_to(pool.tolist())
+        return {
+            "stations": pool,
+            "stations_begin": begin,
+            "stations_end": end,
+            "station_table": station_table,
+            "first_table": self._table_begin,
+        }
+
+    @cached_property
+    def _distances(self) -> Distances:
+        goals = {*self.instance.goals, *(self._pool[0].tolist() if self.lifelong else ())}
+        return new_distances(self.instance.graph, len(goals), 0, self.distance_budget)
+
+    @cached_property
+    def _table_begin(self) -> Any:
+        return np.array(self._tables_to(self.instance.goals), np.int64)
+
+    def _tables_to(self, goals: Any) -> list[int]:
+        begins = []
+        for count, goal in enumerate(goals, 1):
+            if count % 64 == 0:
+                report(f"measuring distances ({count:,} of {len(goals):,} goals)")
+            begins.append(acquire_table(self._distances, goal))
+        return begins
+
+    @cached_property
+    def _plan_table(self) -> Ints:
+        return plan_table(self.planner, self.instance, self.plan)
+
+
+def _neighbourhoods(graph: Graph) -> tuple[Ints, Ints]:
+    nodes = np.arange(len(graph) + 1, dtype=np.int32)
+    return graph.offsets + nodes, np.insert(graph.targets, graph.offsets[:-1], nodes[:-1])
+
+
+def _unshared_copy(numbers: tuple[int, ...]) -> Ints:
+    copy = unshared(len(numbers), np.int32)
+    copy[:] = numbers
+    return copy

@@ -1,0 +1,94 @@
+"""From an entry point to something that runs: compiled if it can be, and otherwise guarded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, wraps
+from types import FunctionType
+from typing import Any
+
+from tiplan.jit import Kernel
+from tiplan.jit.form import Form
+from tiplan.jit.front.translator import Untranslatable, translate
+from tiplan.jit.kernel import off_the_clock
+from tiplan.jit.surroundings import Surroundings
+from tiplan.language.fields import Accessor
+from tiplan.language.planner import Planner
+from tiplan.machine.entries import Entry, Maker
+from tiplan.memory.world import World
+from tiplan.support.errors import PlannerError
+from tiplan.support.watchdog import watched
+
+NO_STATE = "a verdict covers the declared fields only, so keep all state there"
+
+
+@dataclass(frozen=True)
+class Loaded:
+    entry: Entry
+    obstacle: Untranslatable | None = None
+    """Why it runs as plain Python."""
+
+
+def is_the_models(function: FunctionType) -> bool:
+    """Everything else, the built-in planners too, is translated as a user's code is."""
+    return function.__module__.startswith(("tiplan.language.", "tiplan.memory."))
+
+
+def form_of(function: Callable[[World, int], int], stand_ins: Any = {}) -> Form:  # noqa: B006
+    """Raises `Untranslatable` for what is beyond the front end, and `PlannerError` for a slip."""
+    try:
+        form: Form = off_the_clock(
+            lambda: translate(function, [World, int], is_the_models, stand_ins)
+        )
+    except Untranslatable as problem:
+        if problem.is_slip:
+            raise PlannerError(problem.what, *problem.place) from None
+        raise
+    return form
+
+
+def version_of(planner: type[Planner], surroundings: Surroundings) -> object:
+    """Changes when anything does that the front end could read."""
+    members = [member for cls in planner.__mro__ for member in vars(cls).values()]
+    code = [
+        m for m in members if isinstance(m, FunctionType | property) and type(m) is not Accessor
+    ]
+    return surroundings.digest, *code
+
+
+@lru_cache(maxsize=256)
+def load(make: Maker, arguments: tuple[Any, ...], _version: object) -> Loaded:
+    function = make(*arguments)
+    try:
+        return Loaded(Kernel(function, form_of(function)))
+    except Untranslatable as obstacle:
+        return Loaded(Kernel(function, is_plain=True), obstacle)
+
+
+def guarded(loaded: Loaded, *roots: object) -> Entry:
+    """Plain Python can do anything, so what the front end would have ruled out is watched for."""
+    function, obstacle = loaded.entry.function, loaded.obstacle
+    assert obstacle is not None
+    surroundings = Surroundings(*roots, without=["setup"])
+    for what, place in surroundings.unsteady:
+        cause = (
+            "for chance use choose(), which the checkers can explore"
+            if "random" in what
+            else NO_STATE
+        )
+        raise PlannerError(f"a rule or property may not use {what}; {cause}", *place)
+    changed = surroundings.watch()
+
+    @wraps(function)
+    def run(world: World, number: int) -> int:
+        try:
+            with watched():
+                result = function(world, number)
+        except (SystemExit, GeneratorExit) as stop:
+            raise RuntimeError(f"it raised {stop!r}").with_traceback(stop.__traceback__) from None
+        if what := changed():
+            world.in_user_code = False
+            place = () if obstacle.place.file == function.__code__.co_filename else obstacle.place
+            raise PlannerError(f"a rule or property changed {what}; {NO_STATE}", *place)
+        return result or 0
+
+    return Kernel(run, is_plain=True)

@@ -1,0 +1,83 @@
+"""What rules can ask about the map: its nodes by name, its zones, and numbers on its nodes."""
+
+import hashlib
+from collections.abc import Mapping
+from operator import index
+from typing import Any
+
+import numpy as np
+
+from tiplan.jit import I64, Struct, own_code_digest
+from tiplan.model.graph import Graph
+from tiplan.support.errors import InputError
+
+Request = tuple[Any, ...]
+"""What is wanted ("node", "zone" or "number"), and its name or the function that works it out."""
+
+
+class Facts(Struct):
+    """A table for each request. Code holds only its key, so one compiled rule serves any map.
+
+    A zone's table is its size, a flag for each node, and then its members.
+    """
+
+    keys: I64
+    begins: I64
+    words: I64
+    _graph: Graph
+    _known: dict[Request, int]
+    _retired: list[object]
+
+    def begin(self, key: int) -> int:
+        place = 0
+        while self.keys[place] != key:
+            place += 1
+        begin: int = self.begins[place]
+        return begin
+
+    @staticmethod
+    def key_of(request: Request) -> int:
+        text = own_code_digest(*request) + getattr(request[1], "__qualname__", "")
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
+
+    def prepare(self, request: Request) -> int:
+        if request not in self._known:
+            table, key = _TABLES[request[0]](self._graph, request[1]), self.key_of(request)
+            self._retired += [self.keys, self.begins, self.words]  # A thread may be reading them.
+            self.begins = np.append(self.begins, len(self.words))
+            self.words = np.concatenate([self.words, np.array(table, np.int64)])
+            self.keys, self._known[request] = np.append(self.keys, key), key
+        return self._known[request]
+
+
+def new_facts(graph: Graph) -> Facts:
+    facts = Facts()
+    facts._graph, facts._known, facts._retired = graph, {}, []
+    return facts
+
+
+def _zone(graph: Graph, source: Any) -> Any:
+    given = source(graph) if callable(source) else _named("zone", graph.zones, source)
+    members = sorted({index(node) for node in given})
+    if members and not 0 <= members[0] <= members[-1] < len(graph):
+        raise InputError("a zone is made of node numbers")
+    return [len(members), *np.bincount(members, minlength=len(graph)).tolist(), *members]
+
+
+def _numbers(graph: Graph, source: Any) -> Any:
+    given = source(graph) if callable(source) else _named("number", graph.numbers, source)
+    if len(given) != len(graph):
+        raise InputError(f"one number is needed for each of the {len(graph):,} nodes")
+    return [index(given[node]) for node in range(len(graph))]
+
+
+def _named(what: str, tables: Mapping[str, Any], name: str) -> Any:
+    if name not in tables:
+        known = (
+            f"it has {', '.join(map(repr, tables))}" if tables else f"add `{what}s:` to its file"
+        )
+        raise InputError(f"the instance has no {what} {name!r}; {known}")
+    return tables[name]
+
+
+_TABLES = {"node": lambda graph, name: [graph.node(name)], "zone": _zone, "number": _numbers}
