@@ -7,7 +7,8 @@ from hypothesis import stateful, strategies as st
 from tiplan.checkers.fuzz.strategies import graphs, instances, schedules, tie_choices
 from tiplan.checkers.fuzz.trial import ERROR, Trial, in_turn
 from tiplan.checkers.fuzz.walker import Schedule, schedule_of
-from tiplan.checkers.verdicts import FAIRNESS
+from tiplan.checkers.verdicts import FAIRNESS, scheme_for
+from tiplan.formats.instance_json import instance_from
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import Step
@@ -17,7 +18,14 @@ from tiplan.properties.standard import MODEL
 from tiplan.support.errors import InputError, require_choice
 from tiplan.tools.narration import diagnosis
 
-__all__ = ["assert_run_satisfies", "graphs", "instances", "schedules", "state_machine"]
+__all__ = [
+    "assert_run_satisfies",
+    "graphs",
+    "instance_from",
+    "instances",
+    "schedules",
+    "state_machine",
+]
 
 
 def assert_run_satisfies(
@@ -26,9 +34,10 @@ def assert_run_satisfies(
     *,
     loop: int | None = None,
     planner: PlannerArg = "causal-pibt",
-    priority: str = "once",
+    priority: str | None = None,
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
+    lifelong: bool = False,
     fairness: str = "weak",
 ) -> None:
     """Run the schedule and finish fairly; raise AssertionError if that violates a property.
@@ -43,8 +52,9 @@ def assert_run_satisfies(
     if loop is not None and {step.agent for step in turn} != everyone:
         raise InputError("the loop must activate every agent")
     require_choice("fairness", fairness, FAIRNESS)
-    system = make_system(instance, planner, priority, plan)
-    trial = Trial(system, [*MODEL, *resolve_properties(properties, system.planner)], fairness)
+    system = make_system(instance, planner, scheme_for(priority, lifelong), plan, lifelong=lifelong)
+    wanted = resolve_properties(properties, system.planner, lifelong=lifelong)
+    trial = Trial(system, [*MODEL, *wanted], fairness)
     _assert_no_violation(trial, steps, schedule_of(turn) if turn else in_turn(system))
 
 

@@ -60,8 +60,10 @@ def replay(
     rule_fails = trace.error is not None and trace.violates == NO_ERRORS
     if property is None and trace.violates not in PROPERTIES and not rule_fails:
         raise InputError(f"the trace is about {trace.violates}; add --property FILE.py:NAME")
-    system = make_system(trace.instance, planner or trace.planner, trace.priority, trace.plan)
-    asked = () if rule_fails else resolve_properties([property or trace.violates], system.planner)
+    rule, lifelong = planner or trace.planner, trace.lifelong
+    system = make_system(trace.instance, rule, trace.priority, trace.plan, lifelong=lifelong)
+    named = [property or trace.violates]
+    asked = () if rule_fails else resolve_properties(named, system.planner, lifelong=lifelong)
     try:
         if trace.kinds != Execution(system).kinds:
             raise NotACounterexample(f"its fields are not those of {name_of(system.planner)}")

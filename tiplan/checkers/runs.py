@@ -68,6 +68,7 @@ class Run:
             kinds=self.execution.kinds,
             steps=tuple(self.steps),
             states=tuple(self.states),
+            lifelong=system.lifelong,
         )
 
     def ending_in(self, error: PlannerError) -> Trace:

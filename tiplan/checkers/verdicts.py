@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from tiplan.machine.system import PRIORITIES
 from tiplan.model.trace import Trace
 from tiplan.properties.kinds import Property
+from tiplan.support.errors import InputError, require_choice
 from tiplan.support.files import PathArg
 
 Verdict = Literal["holds", "violated", "unknown"]
@@ -23,6 +25,17 @@ class Finding:
     """Why it is unknown, or what else qualifies the verdict."""
     trace: Trace | None = None
     """For a violation, a counterexample that has been replayed through the planner."""
+
+
+def scheme_for(priority: str | None, lifelong: bool) -> str:
+    """The priority scheme, where None stands for the usual one."""
+    if lifelong and priority not in (None, "waiting"):
+        raise InputError(
+            "--lifelong needs the finite priority scheme waiting; leave --priority out"
+        )
+    priority = priority or ("waiting" if lifelong else "once")
+    require_choice("priority", priority, PRIORITIES)
+    return priority
 
 
 def under(fairness: str, prop: Property) -> str:

@@ -20,7 +20,7 @@ from tiplan.cli.output import finish, showing_progress, status_of
 if TYPE_CHECKING:
     from tiplan.checkers.explicit.check import CheckResult
 
-_DEFAULTS = {"planner": "causal-pibt", "priority": "once", "fairness": "weak", "lifelong": False}
+_DEFAULTS = {"planner": "causal-pibt", "fairness": "weak", "lifelong": False}
 
 
 @options.with_placement
@@ -30,8 +30,9 @@ def command(
     placement: options.Placement,
     planner: options.PlannerName = "causal-pibt",
     plan: options.PlanFile = None,
-    priority: options.Priority = "once",
+    priority: options.CheckedPriority = None,
     properties: options.Properties = None,
+    lifelong: options.EndlessOrders = False,
     fairness: options.Fairness = "weak",
     max_states: Annotated[int | None, Option(help="Give up after so many states.")] = None,
     max_seconds: Annotated[float | None, Option(help="Give up after so long.")] = None,
@@ -56,6 +57,7 @@ def command(
             planner=planner,
             priority=priority,
             properties=properties or None,
+            lifelong=lifelong,
             fairness=fairness,
             plan=options.plan_for(planner, plan, instance),
             max_states=max_states,
@@ -71,6 +73,7 @@ def command(
         "complete": result.complete,
         "depth": result.depth,
         "seconds": result.seconds,
+        "lifelong": result.lifelong,
         "fairness": result.fairness,
         "unmet_premises": result.unmet_premises,
         "properties": findings_json(result.properties, saved),
@@ -79,8 +82,14 @@ def command(
     }
     lines = _summary(result)
     if result.stopped and any(f.verdict == "unknown" for f in result.properties.values()):
-        shared = {"planner": planner, "plan": plan, "priority": priority, "fairness": fairness}
-        data["next"] = _fuzz_command(file, vars(placement) | shared | {"property": properties})
+        shared: dict[str, Any] = {
+            "planner": planner,
+            "plan": plan,
+            "priority": priority,
+            "fairness": fairness,
+        }
+        shared |= {"lifelong": lifelong, "property": properties}
+        data["next"] = _fuzz_command(file, vars(placement) | shared)
         lines.append(f"The next step is a hunt, which goes far deeper:\n  {data['next']}")
     text = "\n".join([findings_text(result.properties, saved), "", *lines])
     status = status_of(finding.verdict for finding in result.properties.values())
@@ -99,6 +108,7 @@ def _fuzz_command(file: Path, given: dict[str, Any]) -> str:
 def _summary(result: CheckResult) -> list[str]:
     extent = "the search is complete" if result.complete else f"incomplete, to depth {result.depth}"
     size = f"{result.states:,} states in {result.seconds:.2f} s"
+    size += ", over every sequence of orders" * result.lifelong
     lines = [f"{size}; {extent}. Fairness: {result.fairness}."]
     if result.unmet_premises:
         lines.append(

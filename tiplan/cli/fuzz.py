@@ -24,8 +24,9 @@ def command(
     placement: options.Placement,
     planner: options.PlannerName = "causal-pibt",
     plan: options.PlanFile = None,
-    priority: options.Priority = "once",
+    priority: options.CheckedPriority = None,
     properties: options.Properties = None,
+    lifelong: options.EndlessOrders = False,
     fairness: options.Fairness = "weak",
     seed: Annotated[int, Option(help="The same seed tries the same examples.")] = 0,
     examples: Annotated[
@@ -60,6 +61,7 @@ def command(
             priority=priority,
             properties=properties or None,
             plan=None if instance is None else options.plan_for(planner, plan, instance),
+            lifelong=lifelong,
             fairness=fairness,
             seed=seed,
             examples=examples,

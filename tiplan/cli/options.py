@@ -70,6 +70,16 @@ Priority = Annotated[str, Option("--priority", help="The priority scheme: once o
 Properties = Annotated[
     list[str] | None, Option("--property", help="A property's name or FILE.py:NAME. Repeatable.")
 ]
+CheckedPriority = Annotated[
+    str | None,
+    Option(
+        "--priority",
+        help="The priority scheme: once, counting or waiting.  [default: once; lifelong, waiting]",
+    ),
+]
+EndlessOrders = Annotated[
+    bool, Option("--lifelong", help="After each arrival, try every other station as the goal.")
+]
 Fairness = Annotated[
     str,
     Option(

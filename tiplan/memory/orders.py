@@ -43,7 +43,9 @@ def after_activation(world: World) -> None:
 def _give_any_goal(world: World, agent: int) -> None:
     """Any other station that it can both reach and leave."""
     begin, end, old = world.stations_begin[agent], world.stations_end[agent], world.goals[agent]
-    is_station = world.station_table[old] >= 0
+    is_station = 0
+    for place in range(begin, end):
+        is_station |= int(world.stations[place] == old)
     goal = world.stations[begin + world.ties.choose(end - begin - is_station)]
     goal = world.stations[end - 1] if goal == old else goal
     world.write(agent, agent * world.stride + world.order_column + GOAL, goal)

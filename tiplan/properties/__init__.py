@@ -6,7 +6,7 @@ from tiplan.language.planner import Planner, fields_of, name_of
 from tiplan.model.instance import Instance
 from tiplan.model.trace import NO_ERRORS
 from tiplan.properties.kinds import Property
-from tiplan.properties.standard import DEFAULT, OPTIONAL
+from tiplan.properties.standard import DEFAULT, LIFELONG_REACHABILITY, OPTIONAL
 from tiplan.support.errors import InputError, require_choice
 from tiplan.support.plugins import is_reference, load_reference
 
@@ -17,9 +17,30 @@ PropertyArg = str | Property
 
 
 def resolve_properties(
-    wanted: Iterable[PropertyArg] | None, planner: type[Planner], instance: Instance | None = None
+    wanted: Iterable[PropertyArg] | None,
+    planner: type[Planner],
+    instance: Instance | None = None,
+    *,
+    lifelong: bool = False,
 ) -> tuple[Property, ...]:
     """With None, the default ones that make sense for this planner's fields."""
+    found = _for_planner(wanted, planner)
+    if PROPERTIES["strong-termination"] in found:
+        if lifelong:
+            raise InputError("with --lifelong nobody rests, so strong-termination has no meaning")
+        if instance is not None:
+            instance.require_distinct_goals()
+    again = {PROPERTIES["reachability"]: LIFELONG_REACHABILITY} if lifelong else {}
+    return tuple(again.get(prop, prop) for prop in found)
+
+
+def is_standard(prop: Property) -> bool:
+    return prop in (*PROPERTIES.values(), LIFELONG_REACHABILITY)
+
+
+def _for_planner(
+    wanted: Iterable[PropertyArg] | None, planner: type[Planner]
+) -> tuple[Property, ...]:
     fields = {(name, field.kind) for name, field in fields_of(planner).items()}
     if wanted is None:
         return tuple(prop for prop in DEFAULT if set(prop.needs) <= fields)
@@ -36,13 +57,7 @@ def resolve_properties(
         is_taken = prop.name in (*PROPERTIES, NO_ERRORS) and not is_standard(prop)
         if is_taken or [p.name for p in found].count(prop.name) > 1:
             raise InputError(f"two properties are named {prop.name}; rename yours")
-    if instance is not None and PROPERTIES["strong-termination"] in found:
-        instance.require_distinct_goals()
     return found
-
-
-def is_standard(prop: Property) -> bool:
-    return prop in PROPERTIES.values()
 
 
 def _resolve(wanted: PropertyArg) -> Property:

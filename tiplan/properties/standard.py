@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tiplan.language.agent import Agent, fault_of
+from tiplan.language.agent import Agent, fault_of, just_arrived
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.properties.kinds import Property
 
@@ -87,6 +87,8 @@ DEFAULT = (
     # Having arrived is never undone, so "all at once" says the same and takes one search, not n.
     Property("reachability", "eventually", has_arrived, together=True, lasting=True),
 )
+
+LIFELONG_REACHABILITY = Property("reachability", "always-eventually", just_arrived)
 
 OPTIONAL = (
     Property(

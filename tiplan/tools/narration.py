@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from tiplan.language.agent import FAULTS, OFF_GOAL
+from tiplan.memory.orders import LOWEST
 from tiplan.model.trace import (
     CONTRACTED,
     EXTENDED,
@@ -11,7 +12,6 @@ from tiplan.model.trace import (
     NO_ERRORS,
     NOWHERE,
     REQUESTING,
-    AgentState,
     Configuration,
     Trace,
 )
@@ -36,6 +36,8 @@ def show(trace: Trace, field: str, value: Any) -> str:
 def _show_rank(trace: Trace, rank: int) -> str:
     if trace.priority == "once":
         return "high" if rank > 0 else "low"
+    if trace.priority == "waiting":
+        return str(max(rank - LOWEST, 0))
     arrivals = OFF_GOAL - rank if rank > 0 else -rank
     return ("high" if rank > 0 else "low") + (f"-{arrivals}" if arrivals else "")
 
@@ -53,11 +55,12 @@ def changes(trace: Trace, step: int) -> list[tuple[int, str]]:
     """What `trace.steps[step]` changed, as (agent, phrase), the activated agent first."""
     before, after = trace.states[step : step + 2]
     agents = sorted(range(len(after)), key=lambda agent: agent != trace.steps[step].agent)
-    phrases = [(k, _phrases(trace, k, before[k], after[k])) for k in agents]
+    phrases = [(k, _phrases(trace, step, k)) for k in agents if before[k] != after[k]]
     return [(agent, "; ".join(parts)) for agent, parts in phrases if parts]
 
 
-def _phrases(trace: Trace, agent: int, before: AgentState, after: AgentState) -> list[str]:
+def _phrases(trace: Trace, step: int, agent: int) -> list[str]:
+    before, after = trace.states[step][agent], trace.states[step + 1][agent]
     name, parts = trace.instance.graph.name, []
     if before["mode"] != after["mode"]:
         if after["mode"] != CONTRACTED:
@@ -75,8 +78,20 @@ def _phrases(trace: Trace, agent: int, before: AgentState, after: AgentState) ->
     told = _TOLD_BY_THE_MOVE + _TOLD_BY_THE_ORDER * trace.lifelong
     for field, value in after.items():
         if field not in told and value != before[field]:
-            parts.append(f"{field} = {show(trace, field, value)}")
+            renumbered = _is_renumbered(trace, step, agent, field)
+            parts += [] if renumbered else [f"{field} = {show(trace, field, value)}"]
     return parts
+
+
+def _is_renumbered(trace: Trace, step: int, agent: int, field: str) -> bool:
+    """Under `waiting` a priority gets another number whenever one below it comes or goes."""
+    if trace.priority != "waiting" or trace.kinds[field] != "priority":
+        return False
+    before, after = trace.states[step : step + 2]
+    old, new = before[agent][field], after[agent][field]
+    owner = old % len(before)
+    is_renewed = old != before[owner]["own_priority"] and new == after[owner]["own_priority"]
+    return bool(new % len(after) == owner and min(old, new) > 0 and not is_renewed)
 
 
 def request_cycles(state: Configuration) -> list[list[int]]:
@@ -131,11 +146,11 @@ def cast(trace: Trace) -> list[int]:
 
 def steps_about(trace: Trace, agents: Sequence[int]) -> list[int]:
     """The indexes of the steps that change one of these agents, or that end the run."""
-    states, last = trace.states, len(trace.steps) - 1
+    last = len(trace.steps) - 1
     return [
         step
         for step in range(len(trace.steps))
-        if any(states[step][agent] != states[step + 1][agent] for agent in agents)
+        if any(_phrases(trace, step, agent) for agent in agents)
         or (step == last and trace.loop is None)
     ]
 

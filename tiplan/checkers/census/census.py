@@ -11,11 +11,11 @@ from typing import Any
 from tiplan.checkers.census.families import distinct_starts, graphs_of
 from tiplan.checkers.census.job import Job, digest
 from tiplan.checkers.explicit.check import DEFAULT_MAX_ARRIVALS
-from tiplan.checkers.verdicts import FAIRNESS, Finding, under
+from tiplan.checkers.verdicts import FAIRNESS, Finding, scheme_for, under
 from tiplan.jit import work_clock
 from tiplan.language.planner import Planner, name_of, needs_plan
-from tiplan.machine.system import PRIORITIES
 from tiplan.model.graph import Graph
+from tiplan.model.instance import Instance
 from tiplan.planners import PlannerArg, is_built_in, resolve_planner
 from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
@@ -43,6 +43,7 @@ class CensusResult(Displayed):
     the shortest that was found on those."""
     seconds: float
     fairness: str = "weak"
+    lifelong: bool = False
     numberings: str = "one"
     """Of the nodes: "one" was checked; "all", which count as one instance; or "each" counts."""
 
@@ -56,8 +57,9 @@ def census(
     solvable: bool = False,
     symmetry: bool | None = None,
     planner: PlannerArg = "causal-pibt",
-    priority: str = "once",
+    priority: str | None = None,
     properties: Iterable[PropertyArg] | None = None,
+    lifelong: bool = False,
     fairness: str = "weak",
     max_states: int | None = None,
     max_arrivals: int = DEFAULT_MAX_ARRIVALS,
@@ -82,15 +84,16 @@ def census(
         raise InputError("this family has many millions of instances; use fewer nodes or agents")
     if needs_plan(rule):
         raise InputError(f"{name_of(rule)} executes one instance's plan, so use `tiplan check`")
-    require_choice("priority", priority, PRIORITIES)
     require_choice("fairness", fairness, FAIRNESS)
     require_at_least("--max-states", max_states, 1)
     require_at_least("--max-arrivals", max_arrivals, 1)
-    wanted = resolve_properties(properties, rule)
+    wanted = resolve_properties(properties, rule, lifelong=lifelong)
     job = Job(
+        agents=agents,
         planner=rule,
-        priority=priority,
+        priority=scheme_for(priority, lifelong),
         properties=wanted,
+        lifelong=lifelong,
         fairness=fairness,
         solvable=solvable,
         numberings=_numberings(symmetry, _is_symmetric(rule, wanted)),
@@ -108,7 +111,7 @@ def census(
     family = {"command": "census", "nodes": nodes, "grid": grid, "connected": connected}
     tallies = run_tasks(
         tasks,
-        settings=family | {"agents": agents} | job.settings(),
+        settings=family | job.settings(),
         checkpoint=None if checkpoint is None else Path(checkpoint),
         workers=job.workers,
         scheduler=scheduler,
@@ -134,6 +137,10 @@ def _finding(job: Job, prop: Property, graphs: list[Graph], tallies: list[Any]) 
         return job.finding(prop, graphs[index], *map(tuple, placement))
     if any(tally["unknown"].get(prop.name) for tally in tallies):
         return Finding("unknown", "a limit or a bound cut searches short")
+    places = tuple(range(job.agents))
+    sample = job.system(Instance(graphs[0], places, places))
+    if doubt := sample.priority_doubt(prop.predicates):
+        return Finding("unknown", doubt)
     assumed = job.numberings == "one" and not _is_symmetric(job.planner, [prop])
     remarks = [under(job.fairness, prop), _ASSUMPTION * assumed]
     return Finding("holds", "; ".join(filter(None, remarks)))
@@ -151,6 +158,7 @@ def _total(job: Job, graphs: list[Graph], tallies: list[Any], began: float) -> C
         unknown={name: unknown[name] for name in findings},
         properties=findings,
         seconds=work_clock() - began,
+        lifelong=job.lifelong,
         fairness=job.fairness,
         numberings=job.numberings,
     )

@@ -12,6 +12,7 @@ from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.verdicts import Finding
 from tiplan.jit import own_code_digest
 from tiplan.language.planner import Planner, name_of
+from tiplan.machine.system import System
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.planners import make_system
@@ -49,9 +50,11 @@ class _Outcome:
 
 @dataclass(frozen=True)
 class Job:
+    agents: int
     planner: type[Planner]
     priority: str
     properties: tuple[Property, ...]
+    lifelong: bool
     fairness: str
     solvable: bool
     numberings: str
@@ -63,8 +66,9 @@ class Job:
 
     def settings(self) -> dict[str, Any]:
         """A default is left out, so that checkpoints from before the setting existed resume."""
-        newer = {"fairness": "weak", "solvable": False, "numberings": "one"}
+        newer = {"lifelong": False, "fairness": "weak", "solvable": False, "numberings": "one"}
         return {
+            "agents": self.agents,
             "planner": name_of(self.planner),
             "priority": self.priority,
             "properties": [prop.name for prop in self.properties],
@@ -101,6 +105,7 @@ class Job:
             planner=self.planner,
             priority=self.priority,
             properties=[prop],
+            lifelong=self.lifelong,
             fairness=self.fairness,
             max_states=self.max_states,
             max_arrivals=self.max_arrivals,
@@ -108,13 +113,16 @@ class Job:
         )
         return result.properties[prop.name]
 
+    def system(self, instance: Instance) -> System:
+        return make_system(instance, self.planner, self.priority, lifelong=self.lifelong)
+
     def _forms(self, graph: Graph, starts: Nodes, goals: Nodes) -> list[tuple[Nodes, Instance]]:
         if self.numberings == "one":
             return [((), Instance(graph, starts, goals))]
         return list(renumberings(graph, starts, goals))
 
     def _outcome(self, instance: Instance) -> _Outcome:
-        system = make_system(instance, self.planner, self.priority)
+        system = self.system(instance)
         limits = Limits(self.max_states, sharers=self.workers)
         search = Search(system, self.properties, limits, max_arrivals=self.max_arrivals)
         explore(search)

@@ -9,7 +9,7 @@ from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.refute import explore, refute, steps_along, violation_depth
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.replay import confirming, counterexample
-from tiplan.checkers.verdicts import FAIRNESS, Finding, under
+from tiplan.checkers.verdicts import FAIRNESS, Finding, scheme_for, under
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners import PlannerArg, make_system
@@ -40,6 +40,7 @@ class CheckResult(Displayed):
     coverage: dict[Branch, bool] | None = None
     """Whether each branch of the rule was taken, if that was asked for."""
     fairness: str = "weak"
+    lifelong: bool = False
     stopped: bool = False
     """Whether a limit or Ctrl-C cut the work short. `fuzz` then goes deeper."""
 
@@ -48,9 +49,10 @@ def check(
     instance: Instance,
     *,
     planner: PlannerArg = "causal-pibt",
-    priority: str = "once",
+    priority: str | None = None,
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
+    lifelong: bool = False,
     fairness: str = "weak",
     max_states: int | None = None,
     max_seconds: float | None = None,
@@ -63,13 +65,14 @@ def check(
 
     A limit (`max_memory` is in MB; the default is most of what is free) or Ctrl-C leaves the
     properties that were not refuted "unknown". `max_arrivals` bounds the `counting` scheme.
+    If `lifelong`, each arrival brings any other station as the next goal, and all are tried.
     Under the `fairness` "random", a liveness property holds if it does with probability 1.
     """
     require_at_least("--max-arrivals", max_arrivals, 1)
     require_choice("fairness", fairness, FAIRNESS)
     limits, threads = Limits(max_states, max_seconds, max_memory), cores(jobs)
-    system = make_system(instance, planner, priority, plan)
-    wanted = resolve_properties(properties, system.planner, instance)
+    system = make_system(instance, planner, scheme_for(priority, lifelong), plan, lifelong=lifelong)
+    wanted = resolve_properties(properties, system.planner, instance, lifelong=lifelong)
     branches: tuple[Branch, ...] = ()
     if coverage:
         recording, branches = instrumented(system.planner)
@@ -92,6 +95,7 @@ def check(
         if coverage
         else None,
         fairness=fairness,
+        lifelong=lifelong,
         stopped=search.stopped is not None,
     )
 
@@ -136,7 +140,7 @@ def _finding(search: Search, prop: Property, fairness: str) -> Finding:
     except KeyboardInterrupt:
         search.interrupted = True
         return Finding("unknown", "the search was interrupted")
-    if gap := gap_in(search):
+    if gap := gap_in(search) or search.system.priority_doubt(prop.predicates):
         return Finding("unknown", gap)
     unbounded = search.system.priority == "counting"
     remarks = [under(fairness, prop), "no run reaches the bound on arrivals" * unbounded]

@@ -12,7 +12,7 @@ from tiplan.checkers.fuzz.regression import source_of_test
 from tiplan.checkers.fuzz.shrink import shrinking
 from tiplan.checkers.fuzz.strategies import graphs
 from tiplan.checkers.fuzz.trial import ERROR, Violation
-from tiplan.checkers.verdicts import FAIRNESS, Finding, under
+from tiplan.checkers.verdicts import FAIRNESS, Finding, scheme_for, under
 from tiplan.jit import work_clock
 from tiplan.language.planner import needs_plan
 from tiplan.model.instance import Instance
@@ -49,9 +49,10 @@ def fuzz(
     instance: Instance | None = None,
     *,
     planner: PlannerArg = "causal-pibt",
-    priority: str = "once",
+    priority: str | None = None,
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
+    lifelong: bool = False,
     fairness: str = "weak",
     seed: int = 0,
     examples: int | None = None,
@@ -75,15 +76,17 @@ def fuzz(
     if examples is None and max_seconds is None:
         examples, max_seconds = DEFAULT_EXAMPLES, DEFAULT_SECONDS
     threads, rule = cores(jobs), resolve_planner(planner)
+    scheme = scheme_for(priority, lifelong)
+    system_of = partial(make_system, planner=rule, priority=scheme, plan=plan, lifelong=lifelong)
     if instance is not None:
-        system = make_system(instance, rule, priority, plan)
+        system = system_of(instance)
         rule, orders = system.planner, on_one_instance(system, seed, examples)
     elif plan is not None or needs_plan(rule):
         raise InputError("a plan belongs to one instance, so give that instance too")
     else:
-        system_of = partial(make_system, planner=rule, priority=priority)
         orders = on_generated(system_of, graphs(max_nodes=max_nodes), max_agents, seed, examples)
-    hunter = Hunter(resolve_properties(properties, rule, instance), fairness, look_ahead)
+    wanted = resolve_properties(properties, rule, instance, lifelong=lifelong)
+    hunter = Hunter(wanted, fairness, look_ahead)
     session = _Session(hunter, max_seconds, generated=instance is None)
     session.run(orders, threads)
     findings = session.findings()

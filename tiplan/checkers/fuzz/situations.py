@@ -9,12 +9,13 @@ import numpy as np
 from tiplan.checkers.explicit.agent_states import MIX
 from tiplan.jit import I32, I64, Const, Struct, shift_right, wrap
 from tiplan.language.agent import Agent
-from tiplan.language.fields import AgentLink, NearbyNodes, Nodes, Priority
+from tiplan.language.fields import groups_of
 from tiplan.language.planner import Planner, fields_of
 from tiplan.memory.ties import Ties
 from tiplan.memory.world import MODEL_COLUMNS, World
 
 _NUMBER, _PRIORITY, _LINK, _SET = range(4)
+_KINDS = {"priority": _PRIORITY, "agent": _LINK, "nodes": _SET}
 _SITUATION_BITS = 16
 _MOST_SLOTS, _MOST_BYTES = 2**14, 2**27
 _DRAWN = 9
@@ -129,21 +130,12 @@ class Pool(Struct):
 
 
 def new_describer(planner: type[Planner], world: World) -> Describer:
-    """The columns are those that `fields.groups_of` gives."""
-    fields = list(fields_of(planner).values())
-    words = [field for field in fields if not isinstance(field, NearbyNodes | Nodes)]
-    kinds = [
-        _PRIORITY if isinstance(f, Priority) else _LINK if isinstance(f, AgentLink) else _NUMBER
-        for f in words
-    ]
-    sizes = [1] * len(words)
-    sizes += [world.nearby_words for field in fields if isinstance(field, NearbyNodes)]
-    sizes += [world.set_words for field in fields if isinstance(field, Nodes)]
-    return Describer(
-        world=world,
-        kinds=np.array(kinds + [_SET] * (len(sizes) - len(words)), np.int64),
-        columns=np.cumsum([MODEL_COLUMNS, *sizes], dtype=np.int64),
-    )
+    fields = fields_of(planner)
+    words, nearby, sets = groups_of(fields)
+    sizes = [1] * len(words) + [world.nearby_words] * len(nearby) + [world.set_words] * len(sets)
+    kinds = [_KINDS.get(fields[name].kind, _NUMBER) for name in (*words, *nearby, *sets)]
+    columns = np.cumsum([MODEL_COLUMNS, *sizes], dtype=np.int64)
+    return Describer(world=world, kinds=np.array(kinds, np.int64), columns=columns)
 
 
 def new_pool(size: int, dice: Ties) -> Pool:
