@@ -14,6 +14,7 @@ from tiplan.checkers.smt.liveness.trees import (
     is_orphan,
     is_searching,
     linked,
+    linked_agents_have_parents,
     precedes,
 )
 from tiplan.checkers.smt.state import State
@@ -86,12 +87,12 @@ def hero_comes_first(s: State, a: Agent) -> Term:
     return Implies(And(calm(s), leads(s, a), a != hero(s)), precedes(s, hero(s), a))
 
 
-@by_induction(older, *IN_CALM, hero_comes_first)
+@by_induction(older, calm_is_as_defined, linked_agents_have_parents)
 def leaders_form_one_chain(s: State, a: Agent, b: Agent) -> Term:
     return Implies(And(calm(s), leads(s, a), leads(s, b)), in_line(s, a, b))
 
 
-@by_induction(older, *IN_CALM, leaders_form_one_chain, childrens_tails_are_taken)
+@by_induction(older, linked_agents_have_parents, leaders_form_one_chain, childrens_tails_are_taken)
 def all_but_the_last_wait_for_a_child(s: State, a: Agent, b: Agent) -> Term:
     is_the_child = s.every_agent(
         lambda c: Implies(s.tail(c) == s.head(a), s.child_of(c, a) & is_searching(s, c))
@@ -102,10 +103,10 @@ def all_but_the_last_wait_for_a_child(s: State, a: Agent, b: Agent) -> Term:
     )
 
 
-ONE_CHAIN = (*IN_CALM, leaders_form_one_chain, all_but_the_last_wait_for_a_child)
+ONE_CHAIN = (leaders_form_one_chain, all_but_the_last_wait_for_a_child)
 
 
-@follows(*ONE_CHAIN)
+@follows(*IN_CALM, *ONE_CHAIN)
 def only_a_failed_child_sends_back(s: State, t: Activation, a: Agent) -> Term:
     """No ally loses a node to a rival, since no two want the same."""
     has_failed = And(t.child_of(t.me, a), s.requests(a, s.tail(t.me)), ~is_searching(t, t.me))

@@ -47,10 +47,7 @@ def search_goes_on(s: State) -> Term:
 
 
 _GOES_ON = (search_goes_on, *IN_CALM)
-_CHAIN = (
-    *(search_goes_on, *ONE_CHAIN, only_a_failed_child_sends_back),
-    *(nearby_nodes_are_tried_once, parents_learn_from_failures),
-)
+_CHAIN = (search_goes_on, *ONE_CHAIN)
 
 
 # 1. There is a last request. Once an ally has moved, the chain only unwinds; until then, each
@@ -81,7 +78,7 @@ def is_in_the_chain(s: State, a: Term, up: Term) -> Term:
 
 
 @sparingly(lambda s, agents: [s.head(a) for a in agents])
-@settles(*_CHAIN, not_unwinding)
+@settles(*_GOES_ON, not_unwinding)
 def unsearched_node(s: State, n: Node) -> Term:
     is_searched = s.some_agent(lambda a, up: is_in_the_chain(s, a, up) & s.searched(a, n))
     return ~is_unwinding(s) & ~is_searched
@@ -146,7 +143,7 @@ def outsider_in_the_way(s: State, a: Agent) -> Term:
 # 3. What stands in the way of a request is then the next link of an endless chain.
 
 
-@by_induction(older, *_CHAIN, released_ally, idle_member)
+@by_induction(older, *_CHAIN, *IN_CALM, parents_learn_from_failures, released_ally, idle_member)
 def no_request_turns_back(s: State, a: Agent, b: Agent, other: Agent) -> Term:
     """If `a` waits for `b`, who is not its child, then no other ally has searched there."""
     waits = And(pushes(s, a), s.head(a) == s.tail(b), ~s.child_of(b, a))

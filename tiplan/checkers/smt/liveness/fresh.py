@@ -11,8 +11,10 @@ from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.ghosts import Ghost
 from tiplan.checkers.smt.liveness.calm import (
     CALM,
+    IN_CALM,
     ONE_CHAIN,
     calm,
+    calm_is_as_defined,
     hero_comes_first,
     is_ally,
     only_a_failed_child_sends_back,
@@ -61,31 +63,41 @@ def has_given_up(s: State, a: Term, up: Term, n: Term) -> Term:
     return And(fresh(s), is_ally(s, a), awaits(s, up, a), its_own)
 
 
-_SEARCH = (
-    *(*ONE_CHAIN, fresh_is_calm, hero_comes_first, only_a_failed_child_sends_back),
+@follows(
+    *(*IN_CALM, *ONE_CHAIN, fresh_is_calm, hero_comes_first, only_a_failed_child_sends_back),
     *(nearby_nodes_are_tried_once, parents_learn_from_failures),
 )
+def only_failure_gives_up(s: State, t: Activation, a: Agent, up: Agent, n: Node) -> Term:
+    """A child that fails hands over its tail, and what it has given up."""
+    me = t.me
+    fails = And(s.requests(a, s.tail(me)), awaits(s, up, a), t.child_of(me, a), t.contracted(a))
+    handed = And(fails, ~is_searching(t, me), (n == s.tail(me)) | has_given_up(s, me, a, n))
+    return Implies(has_given_up(t, a, up, n), has_given_up(s, a, up, n) | handed)
 
 
-@invariant(*_SEARCH)
+@invariant(only_failure_gives_up, nearby_nodes_are_tried_once)
 def nothing_new_lies_beyond(s: State, a: Agent, up: Agent, n: Node, m: Node) -> Term:
     return Implies(has_given_up(s, a, up, n) & s.adjacent(n, m), s.searched(a, m))
 
 
-@invariant(*_SEARCH, taken_nodes_are_tails)
+def has_failed(s: State, a: Term) -> Term:
+    return And(is_ally(s, a), linked(s, a), s.contracted(a), ~has_candidates(s, a))
+
+
+@invariant(
+    *(only_failure_gives_up, *IN_CALM, nearby_nodes_are_tried_once),
+    *(parents_learn_from_failures, taken_nodes_are_tails),
+)
 def the_failed_stay_put(s: State, a: Agent, up: Agent, n: Node) -> Term:
     """They move only once they are released, and each hangs from `a` or from another of them."""
-
-    def is_held(b: Term) -> Term:
-        hangs = s.every_agent(
-            lambda above: Implies(
-                s.child_of(b, above), (above == a) | has_given_up(s, a, up, s.tail(above))
-            )
+    hangs = s.every_agent(
+        lambda b, above: Implies(
+            (s.tail(b) == n) & s.child_of(b, above),
+            (above == a) | has_given_up(s, a, up, s.tail(above)),
         )
-        return And(linked(s, b), ~is_searching(s, b), is_ally(s, b), hangs)
-
-    held = s.every_agent(lambda b: Implies(s.tail(b) == n, is_held(b)))
-    return Implies(has_given_up(s, a, up, n), taken(s, n) & held)
+    )
+    failed = s.every_agent(lambda b: Implies(s.tail(b) == n, has_failed(s, b)))
+    return Implies(has_given_up(s, a, up, n), And(taken(s, n), failed, hangs))
 
 
 def is_first_try(s: State) -> Term:
@@ -95,13 +107,14 @@ def is_first_try(s: State) -> Term:
 
 @follows(
     *(two_way, biconnected, free_node, nothing_new_lies_beyond, the_failed_stay_put),
-    *(*_SEARCH, taken_nodes_are_tails),
+    *(fresh_is_calm, only_a_failed_child_sends_back, calm_is_as_defined),
+    *(nearby_nodes_are_tried_once, taken_nodes_are_tails),
 )
 def a_first_try_cannot_fail(s: State, t: Activation) -> Term:
     return Implies(And(fresh(s), s.requesting(hero(s)), is_first_try(s)), ~t.contracted(hero(s)))
 
 
-@invariant(*_SEARCH, a_first_try_cannot_fail)
+@invariant(*IN_CALM, fresh_is_calm, a_first_try_cannot_fail)
 def hero_tries_once(s: State) -> Term:
     trying = s.requesting(hero(s)) & is_first_try(s)
     return Implies(fresh(s), Or(starts_afresh(s), trying, s.extended(hero(s))))
