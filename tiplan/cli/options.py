@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from tiplan.cli.output import announce
-from tiplan.language.planner import needs_plan
 from tiplan.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,13 +59,17 @@ Seed = Annotated[
 PlannerName = Annotated[
     str,
     Option(
-        "--planner", help="greedy, causal-pibt, causal-pibt-repaired, fsp, mcp or FILE.py:NAME."
+        "--planner",
+        help="greedy, causal-pibt, causal-pibt-repaired, causal-pibt-swap, fsp, mcp or "
+        "FILE.py:NAME.",
     ),
 ]
 PlanFile = Annotated[
     Path | None, Option("--plan", help="The plan for fsp and mcp, or hints for the others.")
 ]
-Priority = Annotated[str, Option("--priority", help="The priority scheme: once or counting.")]
+Priority = Annotated[
+    str, Option("--priority", help="The priority scheme: once, counting or waiting.")
+]
 Properties = Annotated[
     list[str] | None, Option("--property", help="A property's name or FILE.py:NAME. Repeatable.")
 ]
@@ -176,6 +179,7 @@ def plan_from(file: Path | None, instance: Instance) -> Plan | None:
 
 def plan_for(planner: str, file: Path | None, instance: Instance) -> Plan | None:
     """A policy cannot do without a plan, so it falls back on the one that the instance names."""
+    from tiplan.language.planner import needs_plan
     from tiplan.planners import resolve_planner
 
     if file is None and needs_plan(resolve_planner(planner)):

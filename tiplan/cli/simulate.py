@@ -10,6 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from tiplan.cli import options
+from tiplan.cli.counterexample import (
+    findings_json,
+    findings_text,
+    save_findings,
+    showing_failed_run,
+)
 from tiplan.cli.output import BAD_INPUT, FAILURE, SUCCESS, finish, showing_progress
 from tiplan.support.errors import InputError
 from tiplan.support.notes import note
@@ -32,7 +38,14 @@ def command(
     placement: options.Placement,
     planner: options.PlannerName = "causal-pibt",
     plan: options.PlanFile = None,
-    priority: options.Priority = "counting",
+    priority: Annotated[
+        str | None,
+        Option(help="The priority scheme: once, counting or waiting.  [default: counting]"),
+    ] = None,
+    properties: Annotated[
+        list[str] | None,
+        Option("--property", help="An invariant to watch: a name or FILE.py:NAME. Repeatable."),
+    ] = None,
     scheduler: Annotated[str | None, Option(help="mapf-dp or async.  [default: mapf-dp]")] = None,
     termination: Annotated[
         str, Option(help="strong: all on their goals at once; weak: each has been there.")
@@ -67,6 +80,7 @@ def command(
     jobs: options.Jobs = None,
     record: Annotated[Path | None, Option(help="Save the first run as a plan file.")] = None,
     html: Annotated[Path | None, Option(help="Save the first run as a page to watch.")] = None,
+    out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a planner under random delays, on maps of any size."""
@@ -74,7 +88,7 @@ def command(
 
     if html is not None and html.suffix.lower() != ".html":
         raise InputError("a page's name must end in .html; for a picture use `tiplan view`", html)
-    with showing_progress():
+    with showing_failed_run(out, as_json), showing_progress():
         instance = placement.read(file)
         stalls = [_stall(text, instance, "AGENT:TIME:LENGTH") for text in stall or ()]
         conditions: dict[str, Any] = {
@@ -97,14 +111,20 @@ def command(
             seed=seed,
             record=record is not None or html is not None,
             jobs=jobs,
+            properties=properties,
             **conditions,
         )
         advice = _advice(result, instance, planner, conditions)
         is_saved = _save(result.runs[0], record, html)
+        saved = save_findings(result.properties, out)
     _note_collapse(result)
-    status = BAD_INPUT if not is_saved else SUCCESS if result.solved == runs else FAILURE
+    is_good = result.solved == runs and not any(run.broken for run in result.runs)
+    status = BAD_INPUT if not is_saved else SUCCESS if is_good else FAILURE
     text = _text(result, instance.agent_count, lifelong, advice)
-    finish(status, text=text, data=_json(result, lifelong) | {"advice": advice}, as_json=as_json)
+    if result.properties:
+        text += "\n\n" + findings_text(result.properties, saved)
+    more = {"advice": advice, "properties": findings_json(result.properties, saved)}
+    finish(status, text=text, data=_json(result, lifelong) | more, as_json=as_json)
 
 
 def _advice(

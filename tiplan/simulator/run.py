@@ -1,16 +1,21 @@
 """One run, from a seed to its result."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tiplan.language.agent import FAULTS
 from tiplan.language.planner import name_of
 from tiplan.machine.system import System
-from tiplan.memory.world import FAULT, HEAD, MODE, TAIL
+from tiplan.memory.ties import MAX_TIES
+from tiplan.memory.world import FAULT, HEAD, MODE, NOBODY, TAIL
+from tiplan.properties.kinds import Property
+from tiplan.properties.standard import MODEL
 from tiplan.simulator import schedulers
 from tiplan.simulator.dead_ends import blocked_dead_end
 from tiplan.simulator.flow import Collapse, Flow, Patience
@@ -19,17 +24,21 @@ from tiplan.simulator.pace import Pace
 from tiplan.simulator.schedulers import BROKEN, FROZEN, RUNNING, SOLVED, Scheduler, advance
 from tiplan.simulator.settings import Settings
 from tiplan.simulator.tally import NEVER, Tally
+from tiplan.simulator.watch import ENTRY_WORDS, UNBROKEN, new_watch
 from tiplan.support.errors import PlannerError
+from tiplan.support.progress import report
 from tiplan.support.wording import some
 from tiplan.tools.narration import request_cycles
 from tiplan.tools.recording import Recording
 
-Outcome = Literal["solved", "deadlock", "gridlock", "out-of-budget", "out-of-time"]
+Outcome = Literal["solved", "deadlock", "gridlock", "breach", "out-of-budget", "out-of-time"]
 
-_ACTIVATIONS_A_CALL = 2**20
+_ACTIVATIONS_A_CALL, _ACTIVATIONS_A_WATCHED_CALL = 2**20, 2**14
+"""Between calls, progress is shown and Ctrl-C is heard."""
 _FAILURES = {
     "deadlock": "deadlocked",
     "gridlock": "ends in gridlock",
+    "breach": "left the model",
     "out-of-budget": "ran out of its budget of activations",
     "out-of-time": "had not finished",
 }
@@ -61,6 +70,8 @@ class Run:
     """If a lifelong run's throughput fell to less than a third."""
     dead_end: str | None = None
     """In a run that failed, a dead end at which agents block each other."""
+    broken: tuple[tuple[str, int], ...] = ()
+    """The watched invariants that broke, each with the timestep."""
 
     @property
     def failure(self) -> str:
@@ -86,7 +97,9 @@ class Run:
 
 
 class Runner:
-    def __init__(self, system: System, settings: Settings, seed: int) -> None:
+    def __init__(
+        self, system: System, settings: Settings, seed: int, watched: Sequence[Property] = ()
+    ) -> None:
         self.system, self.settings, self.seed = system, settings, seed
         instance, generator = system.instance, np.random.default_rng(seed)
         agents = instance.agent_count
@@ -110,6 +123,8 @@ class Runner:
         self.scheduler = Scheduler(
             world=world,
             tally=self.tally,
+            watch=new_watch(system, world, watched),
+            is_watched=bool(watched),
             rule=system.activation().handle,
             pending=system.pending().handle,
             asynchronous=settings.scheduler == "async",
@@ -124,6 +139,8 @@ class Runner:
             max_turns=64 + 4 * instance.graph.max_degree,
             idle_since=np.full(agents, -1, np.int64),
         )
+        self.watched = watched
+        self.pause = _ACTIVATIONS_A_WATCHED_CALL if watched else _ACTIVATIONS_A_CALL
         self.events = [np.empty((0, 4), np.int32)]
         if settings.lifelong:
             self.scheduler.termination = schedulers.ENDLESS
@@ -143,7 +160,7 @@ class Runner:
             scheduler.status == RUNNING and scheduler.activations < budget and tally.time < horizon
         ):
             until = min(self._apply_stalls(), horizon)
-            pause = min(budget, scheduler.activations + _ACTIVATIONS_A_CALL)
+            pause = min(budget, scheduler.activations + self.pause)
             with self.system.blaming_user_code(self.world):
                 advance(scheduler, int(min(until, 2**62)), pause)
             self._collect_events()
@@ -151,7 +168,9 @@ class Runner:
                 scheduler.status, tally.time = RUNNING, int(until)
             watch(tally.time)
         if scheduler.status == BROKEN:
-            raise self._breach()
+            if self.world.faulted and not any(prop.name in self._broken for prop in MODEL):
+                raise self._breach()
+            return self._result("breach")
         if scheduler.status != RUNNING:
             return self._result("solved" if scheduler.status == SOLVED else "deadlock")
         if tally.time < horizon:
@@ -162,6 +181,37 @@ class Runner:
             np.asarray(tally.last_arrival), self.settings.stalls, tally.time
         )
         return self._result("gridlock" if stuck else "solved", stuck)
+
+    def log(self) -> list[NDArray[np.int64]]:
+        """Run until a watched invariant breaks or there is an error, and give the steps."""
+        scheduler, watch, logs = self.scheduler, self.scheduler.watch, []
+        self.pause = _ACTIVATIONS_A_WATCHED_CALL
+        most = self.pause + self.world.agent_count * (scheduler.max_turns + 2)
+        scheduler.is_watched = watch.is_logging = True
+        watch.log = np.empty(
+            most * (ENTRY_WORDS + MAX_TIES), np.int64
+        )  # Pages cost only once written.
+
+        def collect(timestep: int) -> None:
+            report(f"running seed {self.seed} again for a trace: timestep {timestep:,}")
+            logs.append(np.array(watch.log[: watch.logged]))
+            watch.logged = 0
+
+        with suppress(PlannerError):
+            self.run(collect)
+        if watch.active != NOBODY:  # Its activation raised the error.
+            watch.note(watch.active)
+        collect(self.tally.time)
+        return logs
+
+    @property
+    def unbroken(self) -> list[Property]:
+        return [prop for prop in self.watched if prop.name not in self._broken]
+
+    @property
+    def _broken(self) -> dict[str, int]:
+        times = zip(self.watched, self.scheduler.watch.broken_at, strict=True)
+        return {prop.name: time for prop, time in times if time != UNBROKEN}
 
     def _apply_stalls(self) -> float:
         """Mark who is stalled in the coming timestep; return the last one for which that holds."""
@@ -217,6 +267,7 @@ class Runner:
             last_arrival=int(arrivals.max()) or None,
             collapse=tally.flow.collapse(tally.time) if lasted else None,
             dead_end=self._dead_end(stuck) if stuck else None,
+            broken=tuple(self._broken.items()),
         )
         return replace(run, recording=self._recording(run, stuck)) if settings.record else run
 

@@ -4,8 +4,10 @@ from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, call, kernel
 from tiplan.memory.world import HEAD, MODE, NOBODY, TAIL, World
 from tiplan.model.trace import EXTENDED, REQUESTING
 from tiplan.simulator.tally import Tally
+from tiplan.simulator.watch import Watch
 
 RUNNING, SOLVED, FROZEN, BROKEN = range(4)
+"""A run is BROKEN if it leaves the model, or if its log has reached a broken invariant."""
 STRONG, WEAK, ENDLESS = range(3)
 
 CERTAIN = 2**31
@@ -15,6 +17,8 @@ CERTAIN = 2**31
 class Scheduler(Struct):
     world: World
     tally: Tally
+    watch: Watch
+    is_watched: Const
     rule: Const
     pending: Const
     asynchronous: Const
@@ -82,7 +86,12 @@ class Scheduler(Struct):
         world = self.world
         if self.status == BROKEN:
             return
-        call(self.rule, world, agent)
+        if self.is_watched:
+            self.watch.before(agent)
+            call(self.rule, world, agent)
+            self.watch.active = NOBODY
+        else:
+            call(self.rule, world, agent)
         self.activations += 1
         if not world.changed:
             self.idle_count += int(self.idle_since[agent] != self.changes)
@@ -92,7 +101,19 @@ class Scheduler(Struct):
         self.idle_count = 0
         for place in range(world.moved_count):
             self.tally.note_transition(world.moved[place])
+        if self.is_watched:
+            self.watch.after(agent, self.tally.time)
+            self._heed_watch()
         if world.faulted:
+            self.status = BROKEN
+
+    def ask_everyone(self) -> None:
+        if self.is_watched and self.status != BROKEN:
+            self.watch.ask_everyone(self.tally.time)
+            self._heed_watch()
+
+    def _heed_watch(self) -> None:
+        if self.watch.has_broken and self.watch.is_logging:
             self.status = BROKEN
 
     def is_frozen(self) -> bool:
@@ -174,6 +195,7 @@ class Scheduler(Struct):
 def advance(scheduler: Scheduler, last_timestep: int, activations: int) -> None:
     """Run whole timesteps, until the run ends or reaches either limit."""
     tally = scheduler.tally
+    scheduler.ask_everyone()
     while scheduler.status == RUNNING and tally.time < last_timestep:
         if scheduler.activations >= activations:
             return
@@ -182,6 +204,7 @@ def advance(scheduler: Scheduler, last_timestep: int, activations: int) -> None:
             scheduler.asynchronous_timestep()
         else:
             scheduler.mapf_dp_timestep()
+        scheduler.ask_everyone()
         all_idle = scheduler.idle_count + scheduler.stalled_count == scheduler.world.agent_count
         if scheduler.status == RUNNING and all_idle and scheduler.is_frozen():
             scheduler.status = FROZEN

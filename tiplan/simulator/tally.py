@@ -59,11 +59,9 @@ class Tally(Struct):
         return node if node != goal else int(self.pool[last])
 
     def hand_out_goal(self, agent: int) -> None:
-        """The agent has just switched to its next goal: find the way there, and the goal after."""
+        """The agent has just switched to its next goal: draw the one after."""
         world = self.world
         self.goal[agent] = world.goals[agent]
-        world.distances.release(world.table_begin[agent])
-        world.table_begin[agent] = world.distances.acquire(world.goals[agent])
         world.next_goals[agent] = self.draw_goal(agent)
 
     def _note_move(self, agent: int, node: int) -> None:

@@ -17,9 +17,10 @@ def html_of(result: Any) -> str | None:
     """None makes the notebook fall back on the plain text."""
     if isinstance(result, Trace | Recording):
         return view(result)._repr_html_()
-    if isinstance(getattr(result, "properties", None), Mapping):
-        return _findings(result.properties)
-    return _runs(result.runs) if hasattr(result, "runs") else None
+    parts = [_runs(result.runs)] if hasattr(result, "runs") else []
+    if isinstance(findings := getattr(result, "properties", None), Mapping) and findings:
+        parts.append(_findings(findings))
+    return "".join(parts) or None
 
 
 def _findings(findings: Mapping[str, Finding]) -> str:
