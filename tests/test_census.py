@@ -134,9 +134,7 @@ def test_a_checkpoint_refuses_changed_code_and_other_files(tmp_path):
     first = census(**options, jobs=2)
     rule.write_text("# Only a comment.\n" + rule.read_text())
     assert totals(census(**options)) == totals(first)
-    rule.write_text(
-        rule.read_text().replace("    def outranked", "    _spare = 1\n\n    def outranked")
-    )
+    rule.write_text(rule.read_text().replace("strongest > self", "strongest >= self"))
     with pytest.raises(InputError, match="your code"):
         census(**options)
     journal.write_text("my notes\n")

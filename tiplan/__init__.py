@@ -20,7 +20,8 @@ _EXPORTS = {
     "checkers.smt": "ProofResult formula prove",
     "checkers.verdicts": "Finding",
     "formats.description": "Description",
-    "formats": "describe read_instance read_plan write_instance write_map write_plan write_scenario",
+    "formats": "describe read_instance read_plan "
+    "write_instance write_map write_plan write_scenario",
     "formats.itf": "read_trace write_trace",
     "language.fields": "AgentLink Integer NearbyNodes Nodes Priority",
     "tools.generate": "generate",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from operator import index
-from typing import Any, Self
+from typing import Any
 
 from tiplan.jit import View, count_bits, inlined, lowest_bit
 from tiplan.language.sets import AnyNodes, Node
@@ -63,22 +63,22 @@ class _Field(AnyNodes, View[World]):
             self.discard(node)
 
     @inlined
-    def __ior__(self, other: Any) -> Self:
+    def __ior__(self, other: Any) -> Any:
         self.update(other)
         return self
 
     @inlined
-    def __isub__(self, other: Any) -> Self:
+    def __isub__(self, other: Any) -> Any:
         self.subtract(other)
         return self
 
     @inlined
-    def __iand__(self, other: Any) -> Self:
+    def __iand__(self, other: Any) -> Any:
         self.assign(self & other)
         return self
 
     @inlined
-    def __ixor__(self, other: Any) -> Self:
+    def __ixor__(self, other: Any) -> Any:
         self.assign(self ^ other)
         return self
 

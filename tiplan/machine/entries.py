@@ -27,9 +27,9 @@ def activation(planner: type[Planner], is_ranked: bool) -> Callable[[World, int]
         if agent.mode == CONTRACTED:
             outcome = agent.when_contracted()  # type: ignore[func-returns-value]
         elif agent.mode == REQUESTING:
-            outcome = agent.when_requesting()  # type: ignore[func-returns-value]
+            outcome = agent.when_requesting()
         else:
-            outcome = agent.when_extended()  # type: ignore[func-returns-value]
+            outcome = agent.when_extended()
         if is_lazy(outcome):
             raise TypeError("a when_ method has a `yield` or is async, so its body never runs")
         if is_ranked:

@@ -85,12 +85,16 @@ class System:
         declared = fields_of(self.planner).items()
         setters = [getattr(self.planner, n).fset for n, f in declared if f.kind == "priority"]
         questions = [self._load(entries.question, predicate) for predicate in predicates]
-        for loaded in (self._load(entries.activation, True), *questions):
+        for loaded in (
+            self._load(entries.activation, True),
+            self._load(entries.setting_up),
+            *questions,
+        ):
             if loaded.obstacle:
                 return _doubt("runs as plain Python, and so may", loaded.obstacle.place)
             if loaded.entry.form and (place := first_doubt(loaded.entry.form, setters)):
                 return _doubt("seems to", place)
-        return _doubt("seems to", self._setup_doubt) if self._setup_doubt else None
+        return None
 
     @contextmanager
     def blaming_user_code(self, world: World) -> Iterator[None]:
@@ -116,7 +120,8 @@ class System:
 
     def _load(self, make: Maker, *more: Any) -> Loaded:
         _ = self._initial_words  # Constants are read after `setup`.
-        return load(make, (self.planner, *more), (self._version, own_code_digest(*more)))
+        arguments: Any = self.planner, *more
+        return load(make, arguments, (self._version, own_code_digest(*more)))
 
     def _entry(self, compiled: bool, make: Maker, *more: Any) -> Entry:
         if (make, more) not in self._entries:
@@ -167,15 +172,6 @@ class System:
         )
 
     @cached_property
-    def _setup_doubt(self) -> Place | None:
-        loaded = self._load(entries.setting_up)
-        if loaded.obstacle or loaded.entry.form is None:
-            return loaded.obstacle and loaded.obstacle.place
-        declared = fields_of(self.planner).items()
-        setters = [getattr(self.planner, n).fset for n, f in declared if f.kind == "priority"]
-        return first_doubt(loaded.entry.form, setters)
-
-    @cached_property
     def _initial_words(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the initial rows are not zero, and what they hold there."""
         surroundings, world = self._surroundings, self._blueprint.starting_world()
@@ -189,10 +185,10 @@ class System:
                 if index % 1024 == 1023:
                     report(f"setting up agents ({index:,} of {world.agent_count:,})")
                 set_up(world, index)
-        if what := changed():
+        if victim := changed():
             code = self.planner.setup.__code__
             raise PlannerError(
-                f"setup changed {what}, which is no field, so one run would affect the next; use "
+                f"setup changed {victim}, which is no field, so one run would affect the next; use "
                 "agent_count, or zone() and number() with a function of the graph",
                 code.co_filename,
                 code.co_firstlineno,

@@ -245,7 +245,7 @@ class Flow(ABC):
                         n: lambda v=v, k=k: self.split(action, *values[:k], v, *values[k + 1 :])
                         for n, v in value.variants.items()
                     }
-                    return self.select(value.which, arms)  # type: ignore[arg-type]
+                    return self.select(value.which, arms)
                 finally:
                     self.trying_variants -= 1
         return action(*values)

@@ -111,13 +111,14 @@ class Intrinsics(Iteration):
         elif isinstance(function, FunctionType):
             return self.call_function(function, arguments, keywords)
         elif isinstance(function, MethodDescriptorType) and arguments:
-            return self._call_method(function.__name__, arguments[0], arguments[1:], keywords)
+            method = partial(self._call_method, function.__name__, arguments[1:], keywords)
+            return self.split(method, arguments[0])
         elif isinstance(function, type):
             return self._construct(function, arguments, keywords)
         raise Beyond(f"a call to {getattr(function, '__name__', 'this')}")
 
     def _call_method(
-        self, name: str, receiver: Value, arguments: Sequence[Value], keywords: Mapping[str, Value]
+        self, name: str, arguments: Sequence[Value], keywords: Mapping[str, Value], receiver: Value
     ) -> Value:
         cls, shape = class_of(receiver), (name, len(arguments), len(keywords))
         if isinstance(receiver, Static) and cls is dict and name == "get" and 0 < shape[1] < 3:
@@ -167,8 +168,8 @@ class Intrinsics(Iteration):
             float: partial(self._convert, "float"),
             operator.index: self._index,
             type: self._type,
-            math.floor: partial(self._round, "floor"),
-            math.ceil: partial(self._round, "ceil"),
+            math.floor: partial(self._rounded, "floor"),
+            math.ceil: partial(self._rounded, "ceil"),
             math.sqrt: self._square_root,
             prelude.any_order: self.any_order,
             prelude.drop_last: self.drop_last,
@@ -193,7 +194,7 @@ class Intrinsics(Iteration):
             primitives.prefetch: self._prefetch,
         }
         known = {function: (action, (1,)) for function, action in one.items()}
-        return known | {  # type: ignore[return-value]
+        return known | {
             **{function: (action, (2,)) for function, action in two.items()},
             range: (self.new_range, (1, 2, 3)),
             next: (self._next, (1, 2)),
@@ -241,7 +242,7 @@ class Intrinsics(Iteration):
             return Static(False)
         self.refuse("isinstance() of this", value)
 
-    def _round(self, operation: str, value: Value) -> Value:
+    def _rounded(self, operation: str, value: Value) -> Value:
         if isinstance(value, Var) and value.type == "float":
             value = self.let("float", operation, value)
         return self._convert("int", value)

@@ -74,7 +74,7 @@ class Objects(Lists):
             self._require_ours(name)
             return value.parts[VIEW_PARTS.index(name)]
         if family == "tuple" and name in getattr(detail, "_fields", ()):
-            return value.parts[detail._fields.index(name)]
+            return value.parts[int(detail._fields.index(name))]
         if (cls := class_of(value)) is None:
             raise Beyond(f".{name} of this")
         member = self._class_member(cls, name)

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from enum import Enum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from tiplan.jit.form import Const, Let, Var
 from tiplan.jit.front import prelude
 from tiplan.jit.front.flow import Beyond, Slip
 from tiplan.jit.front.numbers import ZERO
-from tiplan.jit.front.objects import Objects, class_of
+from tiplan.jit.front.objects import Objects, class_of, member_of
 from tiplan.jit.front.tables import never_equal
 from tiplan.jit.front.values import (
     COLLECTIONS,
@@ -34,6 +35,7 @@ from tiplan.jit.front.values import (
 Truth = Var | Static
 
 _MIRRORED = {"lt": "gt", "gt": "lt", "le": "ge", "ge": "le", "eq": "eq", "ne": "ne"}
+_SAME_OBJECT = vars(object)["__eq__"]
 _LONGEST_POWER = 4096
 
 
@@ -45,6 +47,10 @@ def _data(*values: Value) -> list[Any] | None:
 def _is(value: Value, *classes: type) -> bool:
     cls = class_of(value)
     return cls in classes or (tuple in classes and items_of(value) is not None)
+
+
+def _is_plain_enum(value: Value) -> bool:
+    return isinstance(value, Static) and isinstance(value.value, Enum) and not atom_of(value)
 
 
 class Operators(Objects):
@@ -209,7 +215,7 @@ class Operators(Objects):
         if atom_of(number) and is_a(other, "method"):
             raise Slip("a number is compared with a method; call it")
         known = [value.value for value in (left, right) if isinstance(value, Static)]
-        if len(known) == 2 and all(type(k).__eq__ is object.__eq__ for k in known):
+        if len(known) == 2 and all(member_of(type(k), "__eq__") is _SAME_OBJECT for k in known):
             return Static(known[0] is known[1])
         raise Beyond("comparing these values")
 
@@ -232,6 +238,8 @@ class Operators(Objects):
             if is_flag or (is_mode and isinstance(known, Const) and abs(known.value) <= 5):
                 return self.compare_numbers(operator.eq, number, known)
             raise Slip("compare numbers with == and !=, not with `is`")
+        if any(_is(value, object) or _is_plain_enum(value) for value in (left, right)):
+            return FALSE  # Such a constant stays one, wherever it flows.
         raise Beyond("`is` on these values")
 
     def contains(self, container: Value, item: Value) -> Value:
@@ -269,14 +277,10 @@ class Operators(Objects):
             raise Beyond("indexing this")
         if isinstance(index, Static):
             found = self.fold(operator.getitem, parts, index.value).value
-            return tuple_of(found) if isinstance(found, tuple) else found  # type: ignore[no-any-return]
+            return tuple_of(found) if isinstance(found, tuple) else found
         position = self.position(index, Const(len(parts), "int"))
         assert isinstance(position, Var)
-        arms: dict[int, Callable[[], Value]] = {
-            k: lambda part=part: part
-            for k, part in enumerate(parts)  # type: ignore[misc]
-        }
-        return self.select(position, arms)
+        return self.select(position, {k: partial(parts.__getitem__, k) for k in range(len(parts))})
 
     def _position_in(self, container: Value, index: Value) -> Any:
         if _is(container, np.ndarray) and (number := atom_of(index)) and number.type == "bool":

@@ -124,7 +124,7 @@ def best_of(beats: Any, *given: Any, key: Any = None, default: Any = ABSENT) -> 
     found = False
     for item in items:
         score = item if key is None else key(item)
-        if not found or beats(score, best_score):  # type: ignore[has-type,used-before-def]  # noqa: F821
+        if not found or beats(score, best_score):  # type: ignore[has-type]  # noqa: F821
             found, best, best_score = True, item, score  # noqa: F841
     if found:
         return best

@@ -69,7 +69,7 @@ class Tables(Numbers):
         numbers = {key: number for number, key in enumerate(distinct)}
         which = self.look_up(Table([numbers[key] for key in keys], "int", ""), position)
         arms = {n: lambda key=key: Static(distinct[key]) for key, n in numbers.items()}
-        return self.select(which, arms)  # type: ignore[arg-type]
+        return self.select(which, arms)
 
     def look_up(self, table: Table, position: Atom) -> Var:
         return self.let(table.type, "table", position, kind=table.kind, detail=table)

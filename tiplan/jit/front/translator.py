@@ -8,6 +8,7 @@ from typing import Any
 
 from tiplan.jit.form import Form, Move, Place, Routine, Var
 from tiplan.jit.front import prelude
+from tiplan.jit.front.calls import Bound
 from tiplan.jit.front.flow import Frame, Problem, TooLarge
 from tiplan.jit.front.lists import Shapes
 from tiplan.jit.front.objects import struct_at
@@ -72,7 +73,7 @@ class _Translator(Statements):
         callee = self.callee_of(function)
         self.node, self.place = callee.node, Place(callee.home.file, callee.node.lineno)
         self.frame = Frame(callee.node, callee.home, None, (), serves_user=False)
-        bound = {
+        bound: Bound = {
             parameter.arg: variable if kind is int else struct_at(kind, variable)
             for parameter, variable, kind in zip(
                 callee.node.args.args, entry.parameters, kinds, strict=True

@@ -115,7 +115,7 @@ def constant_of(number: object) -> Const | None:
 
 
 _PLAIN = (int, float, str, bytes, range, type(None), Enum, np.generic, np.ndarray)
-KEYS, VALUES, ITEMS = (type(view) for view in ({}.keys(), {}.values(), {}.items()))
+KEYS, VALUES, ITEMS = map(type, ({0: 0}.keys(), {0: 0}.values(), {0: 0}.items()))
 SETS = (set, frozenset, KEYS)
 COLLECTIONS = (tuple, list, dict, *SETS, VALUES, ITEMS)
 
@@ -176,7 +176,7 @@ def category(value: Value) -> Hashable:
         return "float" if number.type == "float" else "int"
     if isinstance(known, tuple) and len(known) <= _SHORT_TUPLE:
         return Tag("tuple", type(known)), len(known)
-    return (type(known), known) if type(known) in (str, int, range) else id(known)
+    return ("plain", known) if type(known) in (str, int, range) else id(known)
 
 
 def same(value: Value, other: Value) -> bool:
