@@ -91,6 +91,11 @@ class Planner(Agent):
             steps += 1
         return steps
 
+    def nears_goal(self, node: int, onward: int) -> bool:
+        """Whether a lane from any node to another is a step towards the goal. It takes no walk."""
+        node, onward = node_of(self, node), node_of(self, onward)
+        return self._owner.slot_of(node, onward) > 0 and _detour(self, node, onward) < 0
+
     @inlined
     def nearest(self, nodes: Iterable[int]) -> Node:
         """The node of least `cost` among these nearby ones. Ties are open."""

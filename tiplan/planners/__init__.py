@@ -10,6 +10,7 @@ from tiplan.planners.greedy import Greedy
 from tiplan.planners.hints import with_hints
 from tiplan.planners.mcp import MCP
 from tiplan.planners.repaired import CausalPIBTRepaired
+from tiplan.planners.swap import CausalPIBTSwap
 from tiplan.support.errors import InputError, require_choice
 from tiplan.support.plugins import is_reference, load_reference
 
@@ -17,6 +18,7 @@ __all__ = [
     "PLANNERS",
     "CausalPIBT",
     "CausalPIBTRepaired",
+    "CausalPIBTSwap",
     "Greedy",
     "PlannerArg",
     "is_built_in",
@@ -24,7 +26,10 @@ __all__ = [
     "resolve_planner",
 ]
 
-PLANNERS = {name_of(rule): rule for rule in (Greedy, CausalPIBT, CausalPIBTRepaired, FSP, MCP)}
+PLANNERS = {
+    name_of(rule): rule
+    for rule in (Greedy, CausalPIBT, CausalPIBTRepaired, CausalPIBTSwap, FSP, MCP)
+}
 
 PlannerArg = str | type[Planner]
 """A built-in name, "FILE.py:NAME", or the class itself."""
