@@ -5,7 +5,7 @@ from typing import Self
 
 from tiplan.language.fields import AgentLink, Integer
 from tiplan.model.graph import Graph
-from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE, REQUESTING
+from tiplan.model.trace import CONTRACTED, REQUESTING
 from tiplan.planners.repaired import CausalPIBTRepaired
 
 PLAIN, PASSING, YIELDING, ROAMING = range(4)
