@@ -160,6 +160,18 @@ def test_a_directed_roadmap_with_both_ways_and_waits_is_undirected():
     assert read_instance("both") == PATH
 
 
+def test_only_what_aliases_copy_counts_towards_the_yaml_limit(monkeypatch):
+    monkeypatch.setattr("tiplan.formats.yaml_tree.MAX_YAML_VALUES", 0)
+    assert read_plan("schedule", GRID) == PLAN
+
+
+def test_we_write_no_plan_that_we_could_not_read(monkeypatch):
+    monkeypatch.setattr("tiplan.formats.plans.MAX_FILE_BYTES", 20)
+    with pytest.raises(ValueError, match="past the limit"):
+        write_plan("out", PLAN, GRID)
+    assert not Path("out").exists()
+
+
 def test_yaml_aliases_and_shared_goals_are_accepted():
     Path("shared").write_text(
         "map: {dimensions: [3, 1]}\nagents:\n- &a {start: [0, 0], goal: [1, 0]}\n"

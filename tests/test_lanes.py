@@ -84,6 +84,15 @@ def test_offline_plans_keep_to_the_lanes(solver, lengths, order):
         assert tiplan.validate(instance, plan).valid
 
 
+@settings(max_examples=30)
+@given(lengths=lanes, scheduler=st.sampled_from(["mapf-dp", "async"]))
+def test_simulated_agents_keep_to_the_lanes(lengths, scheduler):
+    instance = Instance(site({(v, (v + 1) % 7): 2 for v in range(7)} | lengths), (0, 2), (3, 5))
+    options = {"lifelong": True, "timesteps": 200, "scheduler": scheduler, "record": True}
+    plan = tiplan.simulate(instance, **options).runs[0].recording.to_plan()
+    assert tiplan.validate(instance, plan, no_following=True, unfinished=True).valid
+
+
 def test_a_move_against_a_one_way_lane_is_a_conflict():
     instance = Instance(Graph.from_edges(["ab", "bc", "ca"], directed=True), (1,), (0,))
     (conflict,) = tiplan.validate(instance, tiplan.Plan.from_paths([[1, 0]])).conflicts

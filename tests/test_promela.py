@@ -44,6 +44,13 @@ def test_spin_counts_one_state_more(example, tmp_path, name, planner):
     assert spin(to_promela(example(name), planner=planner), tmp_path) == (False, states + 1)
 
 
+def test_spin_agrees_on_one_way_lanes_and_lengths(tmp_path):
+    lanes = ["ab", "bc", "cb", "cd", "da", "ae", "ec", "be"]
+    graph = Graph.from_edges(lanes, directed=True, lengths=[1, 3, 3, 2, 1, 2, 2, 1])
+    instance = Instance.from_labels(graph, "abc", "cda")
+    assert spin(to_promela(instance), tmp_path) == (False, check(instance).states + 1)
+
+
 @pytest.mark.parametrize(
     ("name", "planner", "prop"),
     [

@@ -1,9 +1,11 @@
 from itertools import combinations, pairwise
 
 import networkx
+import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.support.errors import InputError
@@ -93,3 +95,11 @@ def test_the_command_tells_valid_from_invalid(cli, tmp_path):
     (tmp_path / "plan").write_text("0:(0,0),\n1:(2,0),\n")
     jump = cli(*arguments)
     assert jump.status == 1 and "a0 jumps from (0,0) to (2,0)" in jump.out
+
+
+def test_a_conflict_is_found_late_in_a_long_plan():
+    instance = Instance(Graph.from_edges(["ab", "bc"]), (0, 2), (0, 2))
+    positions = np.tile(np.array([0, 2], np.int32), (300_000, 1))
+    positions[131_073] = 1
+    (conflict,) = validate(instance, Plan(positions)).conflicts
+    assert (conflict.kind, conflict.timestep) == ("vertex", 131_073)

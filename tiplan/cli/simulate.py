@@ -132,6 +132,9 @@ def _advice(
 ) -> str | None:
     blocked = (run for run in result.runs if run.dead_end and run.outcome != "out-of-time")
     if (run := next(blocked, None)) is None:
+        failed = [run for run in result.runs if run.outcome == "out-of-budget"]
+        if failed and not conditions["lifelong"] and failed[0].arrived == instance.agent_count:
+            return "Each agent has been on its goal, which is all that --termination weak asks."
         return None
     from tiplan.simulator.advice import way_past_dead_ends
 

@@ -91,6 +91,7 @@ def cycle(places: Sequence[complex], size: float, taken: complex) -> Group:
     if len(places) == 2:
         side = way * (1j if (taken / way).imag < 0 else -1j)
         middle += side * (REACH + 6 + size + abs(way.imag) * 2.2 * size)
+        middle += 0 if taken else 30j * abs(way.imag)  # Below the upper node's priorities.
     return Group("cycle", (band, Label(middle, "deadlock", size + 1, ALARM_INK, bold=True)))
 
 

@@ -41,8 +41,9 @@ class TraceFilm:
         places = layout(self.graph)
         nodes = _nodes_in_sight(trace, places)
         places = self._spacing(places) * (places - places[nodes].min(axis=0))
-        self.places = {node: complex(*places[node]) + _BORDER for node in nodes}
-        self.size = complex(*places[nodes].max(axis=0)) + 2 * _BORDER
+        border = _BORDER + 90 * self.from_afar
+        self.places = {node: complex(*places[node]) + border for node in nodes}
+        self.size = complex(*places[nodes].max(axis=0)) + 2 * border
         self.open_side = {node: self._open_side(node) for node in nodes}
 
     def fields(self, kind: str) -> list[str]:
@@ -105,6 +106,7 @@ class TraceFilm:
     def legend(self, steps: Sequence[float]) -> list[Key]:
         present = {
             "goal": True,
+            "priority": self.held,
             "station": self.graph.given_stations,
             "one-way": not self.graph.is_two_way,
             "bystander": len(self.front) < len(self.names),
@@ -125,7 +127,7 @@ class TraceFilm:
     def position(self, step: int) -> str:
         loop = self.trace.loop
         text = f"After activation {step} of {self.last}" if step else "The initial state"
-        if step == self.trace.onset:
+        if step and step == self.trace.onset:
             text += ", where it goes wrong"
         if loop is not None and step >= loop:
             text += f"; activations {loop + 1} to {self.last} repeat for ever"

@@ -111,7 +111,7 @@ byId("agents").append(...new Set([...data.front.map((agent) => rows[agent]), ...
 for (const entry of entries) byId("log").append(entry);
 for (const shape of data.backdrop) byId("backdrop").append(svg(shape));
 if (data.loop !== null) markLoop();
-if (data.onset !== null) markOnset();
+if (data.onset) markOnset();
 if (data.mainSteps) offerMainSteps();
 byId("overview").setAttribute("viewBox", `0 0 ${data.size.join(" ")}`);
 byId("overview").prepend(svg(data.lanes));
