@@ -92,22 +92,38 @@ def leaders_form_one_chain(s: State, a: Agent, b: Agent) -> Term:
     return Implies(And(calm(s), leads(s, a), leads(s, b)), in_line(s, a, b))
 
 
-@by_induction(older, linked_agents_have_parents, leaders_form_one_chain, childrens_tails_are_taken)
+def is_ahead_of(s: State, b: Term, a: Term) -> Term:
+    return And(calm(s), pushes(s, a), leads(s, b), a != b, s.searched(b, s.head(a)))
+
+
+@follows(leaders_form_one_chain)
+def the_chain_follows_the_links(s: State, a: Agent, b: Agent, up: Agent) -> Term:
+    above = Implies(s.child_of(b, up), (up == a) | is_ahead_of(s, up, a))
+    return Implies(is_ahead_of(s, b, a), linked(s, b) & above)
+
+
+@by_induction(
+    older, linked_agents_have_parents, the_chain_follows_the_links, childrens_tails_are_taken
+)
 def all_but_the_last_wait_for_a_child(s: State, a: Agent, b: Agent) -> Term:
     is_the_child = s.every_agent(
         lambda c: Implies(s.tail(c) == s.head(a), s.child_of(c, a) & is_searching(s, c))
     )
-    return Implies(
-        And(calm(s), leads(s, a), leads(s, b), precedes(s, a, b)),
-        taken(s, s.head(a)) & is_the_child,
-    )
+    return Implies(is_ahead_of(s, b, a), taken(s, s.head(a)) & is_the_child)
 
 
 ONE_CHAIN = (leaders_form_one_chain, all_but_the_last_wait_for_a_child)
 
 
-@follows(*IN_CALM, *ONE_CHAIN)
+@follows(*ONE_CHAIN)
+def no_two_allies_are_rivals(s: State, a: Agent, b: Agent, heir: Agent) -> Term:
+    """Nor will an heir of `a` be a rival: it starts from what `a` has searched."""
+    is_last = (s.head(a) == s.tail(heir)) & ~s.child_of(heir, a)
+    apart = ((a == b) | (s.head(a) != s.head(b))) & Implies(is_last, s.searched(a, s.head(b)))
+    return Implies(And(calm(s), pushes(s, a), pushes(s, b)), apart)
+
+
+@follows(*IN_CALM, no_two_allies_are_rivals)
 def only_a_failed_child_sends_back(s: State, t: Activation, a: Agent) -> Term:
-    """No ally loses a node to a rival, since no two want the same."""
     has_failed = And(t.child_of(t.me, a), s.requests(a, s.tail(t.me)), ~is_searching(t, t.me))
     return Implies(And(calm(s), pushes(s, a), t.contracted(a)), has_failed)

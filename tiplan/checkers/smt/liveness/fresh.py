@@ -12,11 +12,11 @@ from tiplan.checkers.smt.ghosts import Ghost
 from tiplan.checkers.smt.liveness.calm import (
     CALM,
     IN_CALM,
-    ONE_CHAIN,
     calm,
     calm_is_as_defined,
     hero_comes_first,
     is_ally,
+    no_two_allies_are_rivals,
     only_a_failed_child_sends_back,
     taken,
     taken_nodes_are_tails,
@@ -57,22 +57,42 @@ def fresh_is_calm(s: State) -> Term:
     return Implies(fresh(s), calm(s))
 
 
+def is_at_work(s: State, a: Term, up: Term) -> Term:
+    return And(fresh(s), is_ally(s, a), awaits(s, up, a))
+
+
 def has_given_up(s: State, a: Term, up: Term, n: Term) -> Term:
-    """An ally whose parent waits for it has itself found the node to be of no use."""
-    its_own = And(s.searched(a, n), ~s.searched(up, n), ~s.requests(a, n))
-    return And(fresh(s), is_ally(s, a), awaits(s, up, a), its_own)
+    """The child has itself found the node to be of no use."""
+    return And(is_at_work(s, a, up), s.searched(a, n), ~s.searched(up, n), ~s.requests(a, n))
+
+
+def learns(s: State, t: Activation, a: Term, up: Term, n: Term) -> Term:
+    """A child that fails hands over its tail, and what it has given up."""
+    me = t.me
+    fails = And(s.requests(a, s.tail(me)), t.child_of(me, a), t.contracted(a), ~is_searching(t, me))
+    return And(awaits(s, up, a), fails, (n == s.tail(me)) | has_given_up(s, me, a, n))
 
 
 @follows(
-    *(*IN_CALM, *ONE_CHAIN, fresh_is_calm, hero_comes_first, only_a_failed_child_sends_back),
+    *(
+        *IN_CALM,
+        no_two_allies_are_rivals,
+        fresh_is_calm,
+        hero_comes_first,
+        only_a_failed_child_sends_back,
+    ),
     *(nearby_nodes_are_tried_once, parents_learn_from_failures),
 )
 def only_failure_gives_up(s: State, t: Activation, a: Agent, up: Agent, n: Node) -> Term:
-    """A child that fails hands over its tail, and what it has given up."""
-    me = t.me
-    fails = And(s.requests(a, s.tail(me)), awaits(s, up, a), t.child_of(me, a), t.contracted(a))
-    handed = And(fails, ~is_searching(t, me), (n == s.tail(me)) | has_given_up(s, me, a, n))
-    return Implies(has_given_up(t, a, up, n), has_given_up(s, a, up, n) | handed)
+    return Implies(has_given_up(t, a, up, n), has_given_up(s, a, up, n) | learns(s, t, a, up, n))
+
+
+@follows(
+    fresh_is_calm, calm_is_as_defined, nearby_nodes_are_tried_once, parents_learn_from_failures
+)
+def nothing_is_forgotten(s: State, t: Activation, a: Agent, up: Agent, n: Node) -> Term:
+    knows = has_given_up(s, a, up, n) | learns(s, t, a, up, n)
+    return Implies(is_at_work(t, a, up) & knows, has_given_up(t, a, up, n))
 
 
 @invariant(only_failure_gives_up, nearby_nodes_are_tried_once)
@@ -84,9 +104,20 @@ def has_failed(s: State, a: Term) -> Term:
     return And(is_ally(s, a), linked(s, a), s.contracted(a), ~has_candidates(s, a))
 
 
+@follows(*IN_CALM)
+def the_failed_wait_for_release(s: State, t: Activation, a: Agent, up: Agent) -> Term:
+    keeps_hold = has_failed(s, up) | (linked(s, up) & linked(t, up))
+    is_same = And(t.tail(a) == s.tail(a), t.tail(up) == s.tail(up), t.child_of(a, up))
+    is_held = And(calm(s), has_failed(s, a), s.child_of(a, up), keeps_hold)
+    return Implies(is_held & (t.me != hero(s)), is_same & has_failed(t, a))
+
+
 @invariant(
-    *(only_failure_gives_up, *IN_CALM, nearby_nodes_are_tried_once),
-    *(parents_learn_from_failures, taken_nodes_are_tails),
+    only_failure_gives_up,
+    nothing_is_forgotten,
+    the_failed_wait_for_release,
+    *IN_CALM,
+    taken_nodes_are_tails,
 )
 def the_failed_stay_put(s: State, a: Agent, up: Agent, n: Node) -> Term:
     """They move only once they are released, and each hangs from `a` or from another of them."""
