@@ -94,8 +94,12 @@ def the_last_has_searched_it_all(s: State, a: Agent, up: Agent, last: Agent, b: 
 
 
 @settles(
-    *(*_GOES_ON, nearby_nodes_are_tried_once, not_unwinding, unwinding_starts_nothing),
-    *(unsearched_node, the_last_has_searched_it_all),
+    *_GOES_ON,
+    nearby_nodes_are_tried_once,
+    not_unwinding,
+    unwinding_starts_nothing,
+    unsearched_node,
+    the_last_has_searched_it_all,
 )
 def pushing_ally(s: State, a: Agent) -> Term:
     return pushes(s, a)
@@ -151,8 +155,12 @@ def no_request_turns_back(s: State, a: Agent, b: Agent, other: Agent) -> Term:
 
 
 @follows(
-    *(*_GOES_ON, released_ally, idle_member, outsider_in_the_way),
-    *(no_request_turns_back, parents_learn_from_failures),
+    *_GOES_ON,
+    released_ally,
+    idle_member,
+    outsider_in_the_way,
+    no_request_turns_back,
+    parents_learn_from_failures,
 )
 def only_the_next_link_is_in_the_way(s: State, a: Agent, b: Agent) -> Term:
     return Implies(pushes(s, a) & s.holds(b, s.head(a)), s.child_of(b, a) & pushes(s, b))

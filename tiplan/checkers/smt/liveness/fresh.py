@@ -29,6 +29,7 @@ from tiplan.checkers.smt.liveness.trees import (
     has_candidates,
     is_searching,
     linked,
+    linked_agents_have_parents,
     nearby_nodes_are_tried_once,
     parents_learn_from_failures,
 )
@@ -74,14 +75,13 @@ def learns(s: State, t: Activation, a: Term, up: Term, n: Term) -> Term:
 
 
 @follows(
-    *(
-        *IN_CALM,
-        no_two_allies_are_rivals,
-        fresh_is_calm,
-        hero_comes_first,
-        only_a_failed_child_sends_back,
-    ),
-    *(nearby_nodes_are_tried_once, parents_learn_from_failures),
+    *IN_CALM,
+    no_two_allies_are_rivals,
+    fresh_is_calm,
+    hero_comes_first,
+    only_a_failed_child_sends_back,
+    nearby_nodes_are_tried_once,
+    parents_learn_from_failures,
 )
 def only_failure_gives_up(s: State, t: Activation, a: Agent, up: Agent, n: Node) -> Term:
     return Implies(has_given_up(t, a, up, n), has_given_up(s, a, up, n) | learns(s, t, a, up, n))
@@ -104,20 +104,8 @@ def has_failed(s: State, a: Term) -> Term:
     return And(is_ally(s, a), linked(s, a), s.contracted(a), ~has_candidates(s, a))
 
 
-@follows(*IN_CALM)
-def the_failed_wait_for_release(s: State, t: Activation, a: Agent, up: Agent) -> Term:
-    keeps_hold = has_failed(s, up) | (linked(s, up) & linked(t, up))
-    is_same = And(t.tail(a) == s.tail(a), t.tail(up) == s.tail(up), t.child_of(a, up))
-    is_held = And(calm(s), has_failed(s, a), s.child_of(a, up), keeps_hold)
-    return Implies(is_held & (t.me != hero(s)), is_same & has_failed(t, a))
-
-
 @invariant(
-    only_failure_gives_up,
-    nothing_is_forgotten,
-    the_failed_wait_for_release,
-    *IN_CALM,
-    taken_nodes_are_tails,
+    only_failure_gives_up, nothing_is_forgotten, linked_agents_have_parents, taken_nodes_are_tails
 )
 def the_failed_stay_put(s: State, a: Agent, up: Agent, n: Node) -> Term:
     """They move only once they are released, and each hangs from `a` or from another of them."""
@@ -137,9 +125,16 @@ def is_first_try(s: State) -> Term:
 
 
 @follows(
-    *(two_way, biconnected, free_node, nothing_new_lies_beyond, the_failed_stay_put),
-    *(fresh_is_calm, only_a_failed_child_sends_back, calm_is_as_defined),
-    *(nearby_nodes_are_tried_once, taken_nodes_are_tails),
+    two_way,
+    biconnected,
+    free_node,
+    nothing_new_lies_beyond,
+    the_failed_stay_put,
+    fresh_is_calm,
+    only_a_failed_child_sends_back,
+    calm_is_as_defined,
+    nearby_nodes_are_tried_once,
+    taken_nodes_are_tails,
 )
 def a_first_try_cannot_fail(s: State, t: Activation) -> Term:
     return Implies(And(fresh(s), s.requesting(hero(s)), is_first_try(s)), ~t.contracted(hero(s)))

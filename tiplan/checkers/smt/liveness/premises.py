@@ -59,8 +59,8 @@ def free_node(s: State, a: Agent) -> Term:
 
 
 @premise(
-    "an agent can reach its goal, and the nearest nodes are those on a shortest way there",
-    lambda instance, planner: instance.graph.is_biconnected and planner.cost is Planner.cost,
+    "the nearest nodes are those on a shortest way to the goal",
+    lambda instance, planner: planner.cost is Planner.cost,
 )
 def shortest_ways(s: State, t: Activation) -> Term:
     """It is said of a step, since what an agent prefers depends on where it stands."""

@@ -125,7 +125,9 @@ def nobody_is_above_hero(s: State, a: Agent) -> Term:
 
 
 @dies_out(
-    *(*_DOMINANT, nobody_is_above_hero, nearby_nodes_are_tried_once),
+    *_DOMINANT,
+    nobody_is_above_hero,
+    nearby_nodes_are_tried_once,
     rank=[nodes_left, has_yet_to_ask],
 )
 def orphan_with_heros_priority(s: State, a: Agent) -> Term:
@@ -141,8 +143,13 @@ def it_is_calm(s: State) -> Term:
 # time that one of its searches ends.
 
 _COURSE = (
-    *(hero_starves, shortest_ways, it_is_calm, *IN_CALM),
-    *(hero_tries_once, hero_is_never_sent_back, nearby_nodes_are_tried_once),
+    hero_starves,
+    shortest_ways,
+    it_is_calm,
+    *IN_CALM,
+    hero_tries_once,
+    hero_is_never_sent_back,
+    nearby_nodes_are_tried_once,
 )
 
 

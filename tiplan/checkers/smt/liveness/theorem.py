@@ -25,7 +25,7 @@ class Premise(Fact):
 
 
 def premise(text: str, is_met: Test) -> Maker:
-    """Always true, in each run of an instance and planner that pass the test."""
+    """Always true, given an instance and a planner that pass the tests of all the premises."""
     return lambda body: Premise(body.__name__, statement(body), "premise", text=text, is_met=is_met)
 
 
