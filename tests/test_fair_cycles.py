@@ -7,23 +7,21 @@ from hypothesis import given, settings, strategies as st
 from tiplan.checkers.explicit.components import fair_components
 from tiplan.checkers.explicit.lassos import Lassos
 from tiplan.checkers.explicit.paths import edges_from
-from tiplan.checkers.explicit.state_graph import StateGraph
+from tiplan.checkers.explicit.state_graph import new_state_graph
 
 
 def stored(agents, edges_by_state):
     size = len(edges_by_state)
-    graph = StateGraph(
-        agent_count=agents,
-        agent_bits=(agents - 1).bit_length(),
-        data=np.empty(size + 6 * sum(map(len, edges_by_state)), np.uint8),
-        block_begin=np.empty(size, np.int64),
-        begin_in_block=np.empty(size, np.uint32),
-    )
-    for edges in edges_by_state:
-        graph.open_state()
+    graph = new_state_graph(agents)
+    graph.data = np.empty(3 * sum(map(len, edges_by_state)), np.uint32)
+    graph.block_begin = np.zeros(size + 1, np.int64)
+    graph.begin_in_block = np.zeros(size + 1, np.uint32)
+    graph.idle = np.zeros(size * graph.idle_bytes, np.uint8)
+    for state, edges in enumerate(edges_by_state):
         for edge in edges:
-            graph.add_edge(*edge)
-        graph.close_state()
+            if edge[1] != state:
+                graph.add_edge(*edge)
+        graph.close_state(sum({1 << agent for agent, target in edges if target == state}))
     return graph
 
 
@@ -76,7 +74,7 @@ def test_components_and_lassos(case):
     agents, edges, region, _, _ = case
     graph = stored(agents, edges)
     expected, _ = naive_fair_sets(agents, edges, region, range(len(edges)))
-    names = fair_components(graph, region, None, lambda _: None)
+    names = fair_components(graph, [region], None, lambda _: None)
     found = (
         set()
         if names is None
@@ -123,9 +121,11 @@ def test_until(case):
         assert route.loop is not None or not (waiting[states[-1]] or done[states[-1]])
 
 
-@given(st.lists(st.lists(st.tuples(st.integers(0, 61), st.integers(0, 2**31))), min_size=1))
+_TARGETS = st.integers(10**5, 2**31) | st.just(0)
+
+
+@given(st.lists(st.lists(st.tuples(st.integers(0, 61), _TARGETS)), min_size=1))
 def test_edges_read_back(edges):
     graph = stored(62, edges * 300)
-    assert [
-        edges_from(graph, state) for state in range(graph.size - len(edges), graph.size)
-    ] == edges
+    last = range(graph.size - len(edges), graph.size)
+    assert [edges_from(graph, state) for state in last] == edges

@@ -93,6 +93,16 @@ def test_more_agents_than_a_word_has_bits():
     assert found.trace.culprits == (69,) and len(found.trace.steps) <= 5
 
 
+def test_a_fleets_trace_is_stored_sparsely(tmp_path):
+    grid = tiplan.Graph.from_grid([[1] * 20] * 20)
+    fleet = tiplan.Instance(grid, range(0, 400, 5), range(399, 0, -5))
+    found = fuzz(fleet, planner="greedy", properties=["reachability"], examples=1)
+    trace = found.properties["reachability"].trace
+    file = tiplan.write_trace(tmp_path / "fleet.itf.json", trace)
+    assert '"sparse": true' in file.read_text() and tiplan.read_trace(file) == trace
+    assert replay(trace).valid
+
+
 @pytest.mark.parametrize("fairness", ["weak", "random"])
 @pytest.mark.parametrize("planner", [RandomBackoff, "greedy", "causal-pibt"])
 @pytest.mark.parametrize("name", ["square-swap", "corridor-swap"])

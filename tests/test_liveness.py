@@ -89,3 +89,26 @@ def test_leads_to_marks_the_request_that_is_never_answered(example):
     assert (trace.culprits, trace.onset, trace.loop) == ((0, 1), 1, 2)
     with pytest.raises(tiplan.InputError, match=r"@leads_to\(condition\)"):
         check(example("square-swap"), properties=[tiplan.leads_to(is_home)])
+
+
+class Dithers(tiplan.Greedy):
+    """Has four million states on `square-swap`, and a deadlock after two activations."""
+
+    noise = tiplan.Integer(0, 1023)
+
+    def when_contracted(self):
+        if self.choose(2):
+            self.noise = (2 * self.noise + self.choose(2)) % 1024
+        else:
+            super().when_contracted()
+
+
+def test_a_long_search_ends_at_an_early_lasso(example):
+    result = check(example("square-swap"), planner=Dithers, properties=["deadlock-recovery"])
+    assert verdicts(result) == {"deadlock-recovery": "violated"}
+    assert not result.complete and result.states < 2_000_000
+
+
+def test_threads_share_the_search_for_cycles(example):
+    one, three = (check(example("grid-3x2-freeze"), jobs=jobs) for jobs in (1, 3))
+    assert verdicts(one)["reachability"] == "violated" and one.properties == three.properties

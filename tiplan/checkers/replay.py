@@ -27,6 +27,8 @@ __all__ = [
     "replay",
 ]
 
+_MEMORYLESS = ("invariant", "always-eventually")
+
 
 @contextmanager
 def confirming(system: System, prop: Property) -> Iterator[None]:
@@ -85,9 +87,7 @@ def counterexample(
 
     With `trap`, the loop must lie in a trap of at most so many states.
     """
-    run = Run(Execution(system), [prop])
-    run.follow(steps)
-    return _judged(run, prop, loop, trap)
+    return _judged(_run(system, prop, list(steps), loop), prop, loop, trap)
 
 
 def failure(
@@ -111,6 +111,12 @@ def _first_error(run: Run, steps: Sequence[Step]) -> PlannerError | None:
     return None
 
 
+def _run(system: System, prop: Property, steps: Sequence[Step], loop: int | None) -> Run:
+    run, ends_decide = Run(Execution(system), [prop]), prop.kind in _MEMORYLESS or prop.lasting
+    run.follow(steps, (len(steps) if loop is None else loop) if ends_decide else 0)
+    return run
+
+
 def _judged(run: Run, prop: Property, loop: int | None, trap: int | None) -> Trace:
     guilty = run.guilty(prop, loop)
     if trap is not None:
@@ -122,8 +128,7 @@ def _judged(run: Run, prop: Property, loop: int | None, trap: int | None) -> Tra
 
 
 def _confirm_violation(system: System, prop: Property, trace: Trace) -> str:
-    run = Run(Execution(system), [prop])
-    run.follow(trace.steps)
+    run = _run(system, prop, trace.steps, trace.loop)
     _require_same_run(trace, run.trace(prop.name, 0))
     real = _judged(run, prop, trace.loop, trace.trap)
     if real.culprits != trace.culprits:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tiplan.language.agent import fault_of
 from tiplan.language.planner import name_of
 from tiplan.machine.execution import Execution
+from tiplan.memory.world import FAULT
 from tiplan.model.trace import NO_ERRORS, Step, Trace
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import PlannerError
@@ -18,6 +18,8 @@ from tiplan.support.progress import report
 
 Failing = list[list[int]]
 """For each state and each of a property's predicates, a bit for each agent that fails it."""
+
+_FEW_AGENTS = 12
 
 
 class NotACounterexample(Exception):
@@ -32,10 +34,13 @@ class Run:
         self.steps: list[Step] = []
         self.states = [execution.state()]
         self.failing: dict[Property, Failing] = {prop: [] for prop in properties}
+        self._decisive = 0
         self._at_work: int | Property = 0
         """The agent or the property whose code ran last."""
 
-    def follow(self, steps: Iterable[Step]) -> None:
+    def follow(self, steps: Iterable[Step], decisive: int = 0) -> None:
+        """In a fleet, the states before the `decisive` one are judged by compiled code."""
+        self._decisive = decisive if len(self.states[0]) > _FEW_AGENTS else 0
         self._observe()
         for step in steps:
             if not 0 <= step.agent < len(self.states[0]):
@@ -44,6 +49,8 @@ class Run:
                 raise NotACounterexample(
                     f"the run has left the model by activation {len(self.steps)}"
                 )
+            if len(self.steps) % 1000 == 999:
+                report(f"replaying: {len(self.steps):,} activations")
             self._at_work = step.agent
             self.steps.append(self.execution.step(step))
             self.states.append(self.execution.state())
@@ -115,7 +122,8 @@ class Run:
     def _observe(self) -> None:
         for prop, history in self.failing.items():
             self._at_work = prop
-            history.append([self.execution.failing(p) for p in prop.predicates])
+            quickly = len(self.steps) < self._decisive
+            history.append([self.execution.failing(p, compiled=quickly) for p in prop.predicates])
 
 
 def guilty_agents(prop: Property, failing: Failing, loop: int | None, agents: int) -> int:
@@ -159,7 +167,7 @@ def _waiting(prop: Property, failing: list[int]) -> int:
 
 
 def _has_left_the_model(execution: Execution) -> bool:
-    return any(map(fault_of, execution.agents))
+    return bool(execution.rows[:, FAULT].any())
 
 
 def _is_let_down(agent: int, failing: Failing, loop: int | None) -> bool:

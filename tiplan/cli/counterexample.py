@@ -32,8 +32,11 @@ def trace_text(trace: Trace, *, whole: bool = False) -> str:
 
     names, graph = trace.instance.names, trace.instance.graph
     agents, steps = list(range(len(names))), list(range(len(trace.steps)))
-    if not whole and len(steps) > _MOST_ROWS:
-        agents = cast(trace)[:_MOST_AGENTS] or agents[:_MOST_AGENTS]
+    is_long = not whole and len(steps) > _MOST_ROWS
+    if is_long or (not whole and len(agents) > _MOST_AGENTS):
+        active = [] if is_long else [step.agent for step in trace.steps]
+        agents = list(dict.fromkeys([*cast(trace), *active] or agents))[:_MOST_AGENTS]
+    if is_long:
         steps = steps_about(trace, agents)[-_ROWS_OF_AN_EXCERPT:]
     starts, goals = trace.instance.starts, trace.instance.goals
     tasks = [f"{names[k]} {graph.name(starts[k])} -> {graph.name(goals[k])}" for k in agents]

@@ -1,6 +1,7 @@
 """Traces as ITF, the Informal Trace Format of Apalache and Quint.
 
-Each variable maps agents' names to values. `#meta` holds all that a replay needs.
+Each variable maps agents' names to values. `#meta` holds all that a replay needs. In a
+very large trace, which is marked `sparse`, a state's maps have only the agents that changed.
 """
 
 import json
@@ -19,12 +20,15 @@ from tiplan.support.errors import InputError, require_choice, require_format
 from tiplan.support.files import PathArg, write_atomically
 
 FORMAT_VERSION = 2
-"""Version 1 had no onset, trap, error or lifelong."""
+"""Version 1 had no onset, trap, error, lifelong or sparse."""
 
+_MOST_IN_FULL = 50_000
+"""States times agents."""
 _MODEL_KINDS = {"tail": "node", "head": "node", "mode": "mode", "fault": "integer"}
 
 
 def write_trace(path: PathArg, trace: Trace) -> Path:
+    sparse = len(trace.states) * trace.instance.agent_count > _MOST_IN_FULL
     meta = {
         "format": "ITF",
         "description": f"A run of {trace.planner} that violates {trace.violates}",
@@ -41,10 +45,11 @@ def write_trace(path: PathArg, trace: Trace) -> Path:
         "onset": trace.onset,
         "trap": trace.trap,
         "error": trace.error,
+        "sparse": sparse,
         "kinds": trace.kinds,
         "schedule": [step._asdict() for step in trace.steps],
     }
-    states = ",\n".join(json.dumps(_state_json(trace, k)) for k in range(len(trace.states)))
+    states = ",\n".join(json.dumps(_state_json(trace, k, sparse)) for k in range(len(trace.states)))
     loop = "" if trace.loop is None else f'"loop": {trace.loop},\n'
     head = f'"#meta": {json.dumps(meta)},\n"vars": {json.dumps(list(trace.kinds))},\n'
     return write_atomically(path, f'{{\n{head}{loop}"states": [\n{states}\n]\n}}\n')
@@ -74,11 +79,14 @@ def read_trace(path: PathArg) -> Trace:
         raise InputError(f"the trace is damaged: {what}; make it again", path) from error
 
 
-def _state_json(trace: Trace, index: int) -> dict[str, Any]:
+def _state_json(trace: Trace, index: int, sparse: bool) -> dict[str, Any]:
+    instance, now = trace.instance, trace.states[index]
+    before = trace.states[index - 1] if sparse and index else [None] * len(now)
+    agents = [agent for agent in range(len(now)) if now[agent] != before[agent]]
     state: dict[str, Any] = {"#meta": {"index": index}}
     for field, kind in trace.kinds.items():
-        values = [_value_json(trace.instance, kind, agent[field]) for agent in trace.states[index]]
-        state[field] = {"#map": list(zip(trace.instance.names, values, strict=True))}
+        pairs = [(instance.names[k], _value_json(instance, kind, now[k][field])) for k in agents]
+        state[field] = {"#map": pairs}
     return state
 
 
@@ -103,6 +111,10 @@ def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
     if kinds != meta["kinds"] or kinds | required != kinds:
         raise InputError("its vars are not the fields that it declares")
     nodes = {instance.graph.name(node): node for node in range(len(instance.graph))}
+    states: list[Configuration] = []
+    for state in document["states"]:
+        before = states[-1] if states and meta.get("sparse") else None
+        states.append(_state_from(state, kinds, instance, nodes, before))
     return Trace(
         instance=instance,
         planner=checked(meta["planner"], str),
@@ -114,7 +126,7 @@ def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
         steps=tuple(
             Step(checked(s["agent"], int), numbers(s["choices"])) for s in meta["schedule"]
         ),
-        states=tuple(_state_from(state, kinds, instance, nodes) for state in document["states"]),
+        states=tuple(states),
         loop=_optional(document.get("loop"), int),
         onset=_optional(meta.get("onset"), int),
         trap=_optional(meta.get("trap"), int),
@@ -136,7 +148,11 @@ def _plan_from(rows: Any, instance: Instance) -> Plan:
 
 
 def _state_from(
-    data: dict[str, Any], kinds: dict[str, str], instance: Instance, nodes: dict[str, int]
+    data: dict[str, Any],
+    kinds: dict[str, str],
+    instance: Instance,
+    nodes: dict[str, int],
+    before: Configuration | None,
 ) -> Configuration:
     def value(kind: str, written: Any) -> Any:
         if kind == "node":
@@ -152,8 +168,10 @@ def _state_from(
 
     maps = {field: dict(data[field]["#map"]) for field in kinds}
     state = tuple(
-        {field: value(kind, maps[field][name]) for field, kind in kinds.items()}
-        for name in instance.names
+        before[agent]
+        if before and name not in maps["tail"]
+        else {field: value(kind, maps[field][name]) for field, kind in kinds.items()}
+        for agent, name in enumerate(instance.names)
     )
     if any(agent["tail"] == NOWHERE or not 0 <= agent["fault"] < len(FAULTS) for agent in state):
         raise InputError("an agent has no tail, or an unknown fault")

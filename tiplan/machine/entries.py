@@ -33,7 +33,7 @@ def activation(planner: type[Planner], is_ranked: bool) -> Callable[[World, int]
         if is_lazy(outcome):
             raise TypeError("a when_ method has a `yield` or is async, so its body never runs")
         if is_ranked:
-            after_activation(world)
+            after_activation(world, index)
         world.in_user_code = False
         return 0
 

@@ -32,10 +32,11 @@ class Execution:
     def __init__(self, system: System, *, compiled: bool = False) -> None:
         self.system, self.compiled = system, compiled
         self._rule = system.activation(compiled=compiled)
-        self._questions: dict[Any, Entry] = {}
         self.world = world = system.new_world()
         self.rows = np.asarray(world.rows).reshape(world.agent_count, world.stride)
         self.agents = [agent_in(system.planner, world, k) for k in range(world.agent_count)]
+        self._known: list[AgentState] = [{}] * world.agent_count
+        self._known_rows = ~self.rows
         self._columns = dict(_COLUMNS)
         if system.lifelong:
             self._columns["goal"] = world.order_column + GOAL
@@ -50,7 +51,11 @@ class Execution:
         return model | {"fault": "integer", "own_priority": "priority"} | orders | declared
 
     def state(self) -> Configuration:
-        return tuple(map(self._state_of, self.agents))
+        """Agents that have not changed share their dictionaries with the last state asked for."""
+        for agent in np.flatnonzero((self.rows != self._known_rows).any(axis=1)).tolist():
+            self._known[agent] = self._state_of(self.agents[agent])
+        self._known_rows[:] = self.rows
+        return tuple(self._known)
 
     def load(self, state: Configuration) -> None:
         self.rows[:] = 0
@@ -100,23 +105,22 @@ class Execution:
         """Every step over all agents and ties, with its result. The state stays as it is."""
         return [(step, self.state()) for step in self.outcomes()]
 
-    def failing(self, predicate: Any) -> int:
+    def failing(self, predicate: Any, *, compiled: bool = False) -> int:
         """A bit for each agent of which the predicate is false."""
-        if predicate not in self._questions:
-            self._questions[predicate] = self.system.question(predicate, compiled=self.compiled)
-        question, agents = self._questions[predicate], 0
+        compiled = compiled or self.compiled
+        question, agents = self.system.question(predicate, compiled=compiled), 0
         for first in range(0, len(self.agents), AGENTS_A_QUESTION):
-            agents |= self._run(question, first) << first
+            agents |= self._run(question, first, compiled) << first
         return agents
 
     def _activate(self, agent: int) -> Step:
-        self._run(self._rule, agent)
+        self._run(self._rule, agent, self.compiled)
         ties = self.world.ties
         return Step(agent, tuple(ties.choices[k] % ties.options[k] for k in range(ties.met)))
 
-    def _run(self, entry: Entry, number: int) -> int:
+    def _run(self, entry: Entry, number: int, compiled: bool) -> int:
         try:
-            return (entry if self.compiled else entry.function)(self.world, number) or 0
+            return (entry if compiled else entry.function)(self.world, number) or 0
         except Exception:
             with self.system.blaming_user_code(self.world):
                 raise

@@ -5,7 +5,7 @@ in a state matters, so a checker numbers them afresh after each step. A simulati
 lifts them all once, and counts down from there.
 """
 
-from tiplan.memory.world import GOAL, JUST_ARRIVED, RANK, TAIL, World
+from tiplan.memory.world import GOAL, JUST_ARRIVED, RANK, TAIL, World, bit
 
 LOWEST = 1
 """The rank of who has just arrived. Others begin above it, and 0 is a field that was never set."""
@@ -23,21 +23,32 @@ def note_arrival(world: World, agent: int) -> None:
 
 def before_activation(world: World, agent: int) -> None:
     """An agent that starts on its goal gets its next one now."""
+    for k in range(len(world.priority_columns)):
+        world.priorities[k] = world.read(_field(world, agent, k))
     if world.lifelong:
         world.write(agent, agent * world.stride + world.order_column + JUST_ARRIVED, 0)
         if world.read(agent * world.stride + TAIL) == world.goals[agent]:
             _give_any_goal(world, agent)
 
 
-def after_activation(world: World) -> None:
+def after_activation(world: World, agent: int) -> None:
     is_simulated = world.ties.at_random or world.lowest_rank != LOWEST
-    if not is_simulated and world.changed:
+    if not is_simulated and _may_change_the_order(world, agent):
+        world.agents_met = -1  # The new numbers depend on everybody's.
         _renumber(world)
     elif world.has_arrival:
         if world.lowest_rank == LOWEST:
             _lift(world)
         world.lowest_rank -= 1
     world.has_arrival = False
+
+
+def _may_change_the_order(world: World, agent: int) -> bool:
+    """Most activations touch no priority, and then the numbers can stay."""
+    changed = world.has_arrival or world.changed & ~bit(agent) != 0
+    for k in range(len(world.priority_columns)):
+        changed |= world.priorities[k] != world.read(_field(world, agent, k))
+    return bool(changed or (world.agent_count > 64 and world.changed))
 
 
 def _give_any_goal(world: World, agent: int) -> None:

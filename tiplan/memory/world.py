@@ -88,6 +88,32 @@ class World(Struct):
     coverage: U8
     """For a planner that `coverage.instrumented` made, the branches taken so far."""
 
+    # All that an agent's code has learnt of the others, since an engine last cleared these. Each
+    # has a bit for a number modulo 64.
+    agents_met: int
+    holders_asked: int
+    requests_asked: int
+
+    def meet(self, agent: int) -> None:
+        self.agents_met |= bit(agent)
+
+    def holder_of(self, node: int) -> int:
+        self.holders_asked |= bit(node)
+        holder: int = self.holder[node]
+        return holder
+
+    def requests_for(self, node: int) -> int:
+        self.requests_asked |= bit(node)
+        count: int = self.requests[node]
+        return count
+
+    def requester_at(self, place: int, node: int) -> int:
+        """The agent on `around[place]` if it requests the node. `requests_for` covers this."""
+        holder: int = self.holder[self.around[place]]
+        row = max(holder, 0) * self.stride
+        requests = self.rows[row + HEAD] == node and self.rows[row + MODE] == REQUESTING
+        return holder if requests else NOBODY
+
     def enter_user_code(self) -> None:
         """Begin an activation, or a question about the state."""
         self.changed = self.moved_count = self.ties.met = 0
@@ -117,11 +143,12 @@ class World(Struct):
         """Enter an agent into the indexes, or take it out before its row is replaced."""
         row = agent * self.stride
         occupant = agent if present else NOBODY
-        self.holder[self.rows[row + TAIL]] = occupant
-        if self.rows[row + MODE] == EXTENDED:
-            self.holder[self.rows[row + HEAD]] = occupant
-        elif self.rows[row + MODE] == REQUESTING:
-            self.requests[self.rows[row + HEAD]] += 1 if present else -1
+        tail, head, mode = self.rows[row + TAIL], self.rows[row + HEAD], self.rows[row + MODE]
+        # The mode is as good as random here, so masks are much faster than branches.
+        extended, requesting = int(mode == EXTENDED), int(mode == REQUESTING)
+        self.holder[tail] = occupant
+        self.holder[tail ^ (tail ^ head) & -extended] = occupant
+        self.requests[tail ^ (tail ^ head) & -requesting] += requesting if present else -requesting
         if self.lifelong and present:
             self.head_for(agent, self.rows[row + self.order_column + GOAL])
 
@@ -136,6 +163,10 @@ class World(Struct):
             if self.near[place] == node:
                 return place - begin
         return -1
+
+
+def bit(number: int) -> int:
+    return wrap(1 << (number & 63))
 
 
 def with_bit(bits: int, index: int, first: int, is_set: bool) -> int:

@@ -44,8 +44,8 @@ def _for_planner(
     fields = {(name, field.kind) for name, field in fields_of(planner).items()}
     if wanted is None:
         return tuple(prop for prop in DEFAULT if set(prop.needs) <= fields)
-    listed = [wanted] if isinstance(wanted, str | Property) else wanted
-    found = tuple(dict.fromkeys(map(_resolve, listed)))
+    listed = [wanted] if not isinstance(wanted, Iterable) or isinstance(wanted, str) else wanted
+    found = tuple(dict.fromkeys(_resolve(each, planner) for each in listed))
     if not found:
         raise InputError("name at least one property, or leave the option out for the defaults")
     for prop in found:
@@ -60,11 +60,13 @@ def _for_planner(
     return found
 
 
-def _resolve(wanted: PropertyArg) -> Property:
+def _resolve(wanted: PropertyArg, planner: type[Planner]) -> Property:
     if isinstance(wanted, str) and not is_reference(wanted):
         require_choice("property", wanted, [*PROPERTIES, "FILE.py:NAME"])
         return PROPERTIES[wanted]
     found = load_reference(wanted) if isinstance(wanted, str) else wanted
+    if hasattr(found, "as_property"):  # A formula of the prover's.
+        found = found.as_property(planner)
     if not isinstance(found, Property):
         raise InputError(
             f"{wanted} is not a property; mark it with @invariant, @eventually, "

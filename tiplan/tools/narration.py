@@ -54,8 +54,9 @@ def what_changed(trace: Trace, step: int) -> str:
 def changes(trace: Trace, step: int) -> list[tuple[int, str]]:
     """What `trace.steps[step]` changed, as (agent, phrase), the activated agent first."""
     before, after = trace.states[step : step + 2]
-    agents = sorted(range(len(after)), key=lambda agent: agent != trace.steps[step].agent)
-    phrases = [(k, _phrases(trace, step, k)) for k in agents if before[k] != after[k]]
+    agents = [agent for agent in range(len(after)) if before[agent] is not after[agent]]
+    agents.sort(key=lambda agent: agent != trace.steps[step].agent)
+    phrases = [(k, _phrases(trace, step, k)) for k in agents]
     return [(agent, "; ".join(parts)) for agent, parts in phrases if parts]
 
 
@@ -150,7 +151,7 @@ def steps_about(trace: Trace, agents: Sequence[int]) -> list[int]:
     return [
         step
         for step in range(len(trace.steps))
-        if any(_phrases(trace, step, agent) for agent in agents)
+        if any(changed in agents for changed, _ in changes(trace, step))
         or (step == last and trace.loop is None)
     ]
 

@@ -125,7 +125,7 @@ class Job:
         system = self.system(instance)
         limits = Limits(self.max_states, sharers=self.workers)
         search = Search(system, self.properties, limits, max_arrivals=self.max_arrivals)
-        explore(search)
+        explore(search, self.fairness)
         if search.interrupted:
             raise KeyboardInterrupt
         outcome = _Outcome(search.space.store.count)

@@ -4,8 +4,9 @@ A batch only reads the store, so each thread expands one of its own.
 """
 
 from tiplan.checkers.explicit.agent_states import FULL, AgentStates
+from tiplan.checkers.explicit.memo import COUNT, MOST_STEPS, STEPS, Memo
 from tiplan.checkers.explicit.store import Store
-from tiplan.jit import I64, U8, Const, Struct, Unchecked, call, kernel, lowest_bit, wrap
+from tiplan.jit import I64, U8, Const, Struct, Unchecked, call, kernel, lowest_bit, prefetch, wrap
 from tiplan.memory.world import ARRIVALS, FAULT, World
 
 DONE, BATCH_FULL, AGENT_STATES_FULL = range(3)
@@ -25,6 +26,8 @@ class Batch(Struct):
     max_arrivals: Const
     store: Store
     agent_states: AgentStates
+
+    memo: Memo
 
     state: int
     loaded: Unchecked[I64]
@@ -55,6 +58,15 @@ class Batch(Struct):
             stale |= int(number != self.loaded[agent]) << agent
             self.loaded[agent] = number
         self.reload(stale)
+
+    def fetch(self, state: int) -> None:
+        """Each commit sweeps the cache, so ask early for what this state will need."""
+        table, memo = self.agent_states, self.memo
+        for agent in range(self.world.agent_count):
+            number = table.number_in(self.store.keys, state * self.store.words, agent)
+            prefetch(table.rows, table.row_begin(agent, number))
+            prefetch(table.rows, table.row_begin(agent, number + 1) - 1)
+            prefetch(memo.entries, memo.entry_for(agent, number))
 
     def reload(self, stale: int) -> None:
         world, table = self.world, self.agent_states
@@ -89,40 +101,80 @@ class Batch(Struct):
         return violations
 
     def take_every_step(self, state: int, place: int) -> int:
-        world = self.world
-        for agent in range(world.agent_count):
-            world.ties.scripted, more = 0, True
-            while more:
-                call(self.rule, world, agent)
-                if world.changed:
-                    outcome = self.add_successor(state, agent)
-                    self.reload(world.changed)
-                    if outcome != DONE:
-                        return outcome
-                else:
-                    self.idle[place] |= 1 << agent
-                more = world.ties.advance()
+        memo = self.memo
+        memo.survey(self.world)
+        for agent in range(self.world.agent_count):
+            if self.size + MOST_STEPS > len(self.hashes):
+                return BATCH_FULL
+            entry = memo.entry_for(agent, self.loaded[agent])
+            if memo.applies(entry, agent, self.loaded[agent]):
+                self._recall(state, agent, entry, place)
+            elif (outcome := self._activate(state, agent, place)) != DONE:
+                return outcome
         return DONE
 
-    def add_successor(self, state: int, activated: int) -> int:
-        store, table, size = self.store, self.agent_states, self.size
-        if size == len(self.hashes):
+    def _recall(self, state: int, agent: int, entry: int, place: int) -> None:
+        count = self.memo.entries[entry + COUNT]
+        self.idle[place] |= (count & 1) << agent
+        for step in range(count >> 1):
+            self._begin_successor(state, agent)
+            self._replace_row(agent, self.memo.entries[entry + STEPS + step])
+            self.size += 1
+
+    def _activate(self, state: int, agent: int, place: int) -> int:
+        """With every way through its ties."""
+        world, first, is_idle = self.world, self.size, 0
+        world.agents_met = world.holders_asked = world.requests_asked = 0
+        world.ties.scripted, more = 0, True
+        while more:
+            call(self.rule, world, agent)
+            if world.changed:
+                outcome = self._add_successor(state, agent)
+                self.reload(world.changed)
+                if outcome != DONE:
+                    return outcome
+            else:
+                is_idle = 1
+            more = world.ties.advance()
+        self.idle[place] |= is_idle << agent
+        if self.memo.was_alone(world, agent) and self.size - first <= MOST_STEPS:
+            self._remember(agent, first, is_idle)
+        return DONE
+
+    def _remember(self, agent: int, first: int, is_idle: int) -> None:
+        memo, table = self.memo, self.agent_states
+        entry = memo.open_entry(self.world, agent, self.loaded[agent])
+        memo.entries[entry + COUNT] = (self.size - first) << 1 | is_idle
+        for step in range(self.size - first):
+            key = (first + step) * self.store.words
+            memo.entries[entry + STEPS + step] = table.number_in(self.keys, key, agent)
+
+    def _add_successor(self, state: int, activated: int) -> int:
+        if self.size == len(self.hashes):
             return BATCH_FULL
-        key = size * store.words
-        for word in range(store.words):
-            self.keys[key + word] = store.keys[state * store.words + word]
+        self._begin_successor(state, activated)
         changed = self.world.changed
         while changed:
             agent = lowest_bit(changed)
             changed &= changed - 1
-            number = table.number_of(self.world, agent)
+            number = self.agent_states.number_of(self.world, agent)
             if number == FULL:
                 return AGENT_STATES_FULL
-            swap = wrap((number ^ self.loaded[agent]) << table.shift[agent])
-            self.keys[key + table.word[agent]] ^= swap
-        self.hashes[size], self.agents[size] = store.hash_of(self.keys, key), activated
-        self.size = size + 1
+            self._replace_row(agent, number)
+        self.size += 1
         return DONE
+
+    def _begin_successor(self, state: int, activated: int) -> None:
+        store = self.store
+        self.keys[self.size * store.words] = store.keys[state * store.words]
+        for word in range(1, store.words):
+            self.keys[self.size * store.words + word] = store.keys[state * store.words + word]
+        self.agents[self.size] = activated
+
+    def _replace_row(self, agent: int, number: int) -> None:
+        table = self.agent_states
+        swap = wrap((number ^ self.loaded[agent]) << table.shift[agent])
+        self.keys[self.size * self.store.words + table.word[agent]] ^= swap
 
 
 @kernel
@@ -130,6 +182,7 @@ def expand(batch: Batch, first: int, end: int) -> int:
     batch.size = 0
     for state in range(first, end):
         place = state - first
+        batch.fetch(min(state + 2, end - 1))
         batch.load(state)
         batch.violations[place], batch.idle[place] = batch.judge(state), 0
         if batch.violations[place] & (BROKEN | BEYOND_BOUND) == 0:
@@ -137,4 +190,6 @@ def expand(batch: Batch, first: int, end: int) -> int:
             if outcome != DONE:
                 return outcome
         batch.successors_end[place] = batch.size
+    for edge in range(batch.size):
+        batch.hashes[edge] = batch.store.hash_of(batch.keys, edge * batch.store.words)
     return DONE

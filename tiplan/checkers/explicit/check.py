@@ -78,7 +78,7 @@ def check(
         recording, branches = instrumented(system.planner)
         system = replace(system, planner=recording, coverage=bytearray(len(branches)))
     search = Search(system, wanted, limits, max_arrivals=max_arrivals, threads=threads)
-    explore(search)
+    explore(search, fairness)
     # A breach of the model explains why the search is incomplete, so it is always reported.
     breaches = [prop for prop in MODEL if violation_depth(search, prop) is not None]
     judged = dict.fromkeys([*wanted, *breaches])
@@ -124,7 +124,7 @@ def _unmet_premises(instance: Instance) -> tuple[str, ...]:
 
 
 def _finding(search: Search, prop: Property, fairness: str) -> Finding:
-    if search.interrupted and prop.kind != "invariant":
+    if search.interrupted and prop.kind != "invariant" and prop not in search.refuted:
         return Finding("unknown", "the search was interrupted")
     try:
         if route := refute(search, prop, fairness):

@@ -2,7 +2,7 @@
 numbers of a plain breadth-first search, whatever the number of threads."""
 
 from tiplan.checkers.explicit.batch import BEYOND_BOUND, Batch
-from tiplan.checkers.explicit.state_graph import MAX_EDGE_BYTES, StateGraph
+from tiplan.checkers.explicit.state_graph import MAX_EDGE_WORDS
 from tiplan.checkers.explicit.store import LOOKAHEAD
 from tiplan.jit import I64, Const, Struct, kernel, lowest_bit, prefetch
 
@@ -59,18 +59,16 @@ def _obstacle(batch: Batch, ledger: Ledger, successors: int) -> int:
         return NOTHING_LEFT
     if min(store.count + successors, ledger.max_states) > store.capacity:
         return STORE_FULL
-    edges = successors + graph.agent_count + 1
-    if store.keeps_edges and graph.used + edges * MAX_EDGE_BYTES > len(graph.data):
+    if store.keeps_edges and graph.used + successors * MAX_EDGE_WORDS > len(graph.data):
         return EDGES_FULL
     return DONE
 
 
 def _store_successors(batch: Batch, ledger: Ledger, begin: int, stop: int, idle: int) -> bool:
     store = batch.store
-    if store.keeps_edges:
-        _open_with_loops(store.graph, idle)
     for edge in range(begin, stop):
-        prefetch(store.slots, store.home(batch.hashes[min(edge + LOOKAHEAD, batch.size - 1)]))
+        prefetch(store.slots, store.home(batch.hashes[min(edge + 2 * LOOKAHEAD, batch.size - 1)]))
+        store.fetch_key(batch.hashes[min(edge + LOOKAHEAD // 2, batch.size - 1)])
         target = store.number_of(
             batch.keys, edge * store.words, batch.hashes[edge], ledger.max_states
         )
@@ -79,12 +77,5 @@ def _store_successors(batch: Batch, ledger: Ledger, begin: int, stop: int, idle:
         if store.keeps_edges:
             store.graph.add_edge(batch.agents[edge], target)
     if store.keeps_edges:
-        store.graph.close_state()
+        store.graph.close_state(idle)
     return True
-
-
-def _open_with_loops(graph: StateGraph, idle: int) -> None:
-    graph.open_state()
-    while idle:
-        graph.add_edge(lowest_bit(idle), graph.size)
-        idle &= idle - 1

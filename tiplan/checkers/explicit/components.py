@@ -5,17 +5,16 @@ merges the sets of activated agents whenever it merges components. A trap is a f
 component that no edge leaves.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tiplan.checkers.explicit.state_graph import StateGraph
-from tiplan.jit import I64, U8, U32, Const, Struct, kernel
-
-UNFAIR = 2**32 - 1
-FAIR = 2**31
-"""A fair component is named FAIR plus one of its states."""
+from tiplan.jit import I64, U8, U32, Const, Struct, Unchecked, kernel, prefetch
 
 _LEAKS = 1 << 62
 """Beside the agents activated inside a component: an edge leaves it."""
@@ -25,8 +24,10 @@ _STACK_BYTES = 29
 
 class Components(Struct):
     graph: StateGraph
-    rank: U32
-    """0 until a state is visited; then its place on `open`, plus one; at last its component."""
+    unfinished: Unchecked[U8]
+    """A bit for each state of the region whose component is not complete. It fits in the cache."""
+    rank: Unchecked[U32]
+    """A state's place on `open`, plus one. In a fair component at last its name, and else 0."""
     roots: U8
     """Where searches start; empty for everywhere."""
     next_root: int
@@ -51,26 +52,63 @@ class Components(Struct):
     pending: int
 
     def visit(self, state: int, agent: int) -> None:
+        if self._is_a_dead_end(state):
+            return
         self.open[self.open_size], self.rank[state] = state, self.open_size + 1
         self.begin[self.pending], self.entered_by[self.pending] = self.open_size, agent
-        self.inside[self.pending] = 0
+        self.inside[self.pending] = self.graph.idle_in(state)
         self.path[self.path_size], self.cursor[self.path_size] = state, self.graph.first_edge(state)
         self.open_size += 1
         self.pending += 1
         self.path_size += 1
         self.deepest = max(self.deepest, self.open_size)
 
-    def follow_next_edge(self) -> None:
-        top = self.path_size - 1
-        agent, target, self.cursor[top] = self.graph.edge(self.path[top], self.cursor[top])
-        if target >= len(self.rank) or self.rank[target] >= FAIR:
+    def _is_a_dead_end(self, state: int) -> bool:
+        """Most states lead only to finished ones. For the others this starts fetching what is
+        needed of all their successors at once."""
+        graph, unfinished, idle = self.graph, 0, self.graph.idle_in(state)
+        cursor, end = graph.first_edge(state), graph.first_edge(state + 1)
+        while cursor < end:
+            _, target, cursor = graph.edge(state, cursor)
+            waits = self.is_unfinished(target)
+            unfinished |= waits
+            prefetch(graph.data, graph.first_edge(target * waits))
+            prefetch(graph.idle, target * waits * graph.idle_bytes)
+            prefetch(self.rank, target * waits)
+        if unfinished or idle == (1 << graph.agent_count) - 1:
+            return False
+        self.finish(state)
+        if self.pending:
             self.inside[self.pending - 1] |= self.leak
-            return
-        if self.rank[target] == 0:
-            self.visit(target, agent)
-            return
+        return True
+
+    def is_unfinished(self, state: int) -> int:
+        place = min(state, len(self.rank))
+        return int(self.unfinished[place >> 3] >> (place & 7) & 1)
+
+    def finish(self, state: int) -> None:
+        self.unfinished[state >> 3] &= ~(1 << (state & 7))
+
+    def proceed(self) -> None:
+        """From the end of the path: along its edges to the next new state, or else back."""
+        graph, top = self.graph, self.path_size - 1
+        state, cursor = self.path[top], self.cursor[top]
+        end = graph.first_edge(state + 1)
+        while cursor < end:
+            agent, target, cursor = graph.edge(state, cursor)
+            if not self.is_unfinished(target):
+                self.inside[self.pending - 1] |= self.leak
+            elif rank := self.rank[target]:
+                self.merge(agent, rank)
+            else:
+                self.cursor[top] = cursor
+                self.visit(target, agent)
+                return
+        self.retreat()
+
+    def merge(self, agent: int, rank: int) -> None:
         agents, last = 1 << agent, self.pending - 1
-        while self.begin[last] >= self.rank[target]:
+        while self.begin[last] >= rank:
             agents |= self.inside[last] | 1 << self.entered_by[last]
             last -= 1
         self.inside[last] |= agents
@@ -83,7 +121,8 @@ class Components(Struct):
             return
         fair = self.inside[last] == (1 << self.graph.agent_count) - 1
         for place in range(self.begin[last], self.open_size):
-            self.rank[self.open[place]] = FAIR + state if fair else UNFAIR
+            self.rank[self.open[place]] = state + 1 if fair else 0
+            self.finish(self.open[place])
         self.fair_count += int(fair)
         self.open_size, self.pending = self.begin[last], last
         if last:
@@ -92,37 +131,56 @@ class Components(Struct):
 
 @kernel
 def _advance(search: Components, steps: int) -> int:
-    for _ in range(steps):
-        if search.path_size == 0:
-            root = search.next_root
-            if root == len(search.rank):
-                return 0
-            if search.rank[root] == 0 and (len(search.roots) == 0 or search.roots[root]):
-                search.visit(root, 0)
-            search.next_root = root + 1
-        elif search.graph.has_edge(search.cursor[search.path_size - 1]):
-            search.follow_next_edge()
-        else:
-            search.retreat()
+    """Roots that need no visit do not count as steps, so that threads keep pace with each other."""
+    while steps:
+        if search.path_size:
+            search.proceed()
+            steps -= 1
+            continue
+        root = search.next_root
+        while root < len(search.rank) and not search.is_unfinished(root):
+            root += 1
+        if root == len(search.rank):
+            return 0
+        if len(search.roots) == 0 or search.roots[root]:
+            search.visit(root, 0)
+        search.next_root, steps = root + 1, steps - 1
     return 1
 
 
 def fair_components(
     graph: StateGraph,
-    region: NDArray[np.bool_],
+    regions: Sequence[NDArray[np.bool_]],
     roots: NDArray[np.bool_] | None,
     watch: Callable[[int], None],
     only_traps: bool = False,
+    zeros: NDArray[np.uint32] | None = None,
 ) -> NDArray[np.uint32] | None:
-    """For each state, the name of its fair component within the region, or else 0.
+    """For each state, the name of its fair component within one of the regions, or else 0.
 
-    Only what the roots reach without leaving the region counts. None if there is no such
-    component. `watch` is called now and then, with the bytes that the stacks have taken.
+    The regions do not overlap, and each gets a thread. Only what the roots reach without leaving
+    their region counts. None if there is no such component; `zeros`, which is worked in if given,
+    is then as it was. `watch` is called now and then, with the bytes that the stacks have taken.
     """
-    rank = np.where(region, np.uint32(0), np.uint32(UNFAIR))
+    rank = np.zeros(graph.size, np.uint32) if zeros is None else zeros
+    searches = [_new_search(graph, part, roots, rank, only_traps) for part in regions if part.any()]
+    running = searches
+    with ThreadPoolExecutor(len(regions)) as pool:
+        while running:
+            each = pool.map if len(running) > 1 else map
+            going = list(each(lambda search: _advance(search, _STEPS_A_CALL), running))
+            if running := list(compress(running, going)):
+                watch(sum(search.deepest for search in searches) * _STACK_BYTES)
+    return rank if any(search.fair_count for search in searches) else None
+
+
+def _new_search(
+    graph: StateGraph, region: Any, roots: Any, rank: Any, only_traps: bool
+) -> Components:
     most = int(np.count_nonzero(region))
-    search = Components(
+    return Components(
         graph=graph,
+        unfinished=np.append(np.packbits(region, bitorder="little"), np.uint8(0)),
         rank=rank,
         leak=_LEAKS if only_traps else 0,
         roots=np.empty(0, np.uint8) if roots is None else roots.view(np.uint8),
@@ -133,9 +191,3 @@ def fair_components(
         entered_by=np.empty(most, np.uint8),
         inside=np.empty(most, np.int64),
     )
-    while most and _advance(search, _STEPS_A_CALL):
-        watch(search.deepest * _STACK_BYTES)
-    if not search.fair_count:
-        return None
-    rank[rank == UNFAIR] = 0
-    return rank

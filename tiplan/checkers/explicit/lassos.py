@@ -1,7 +1,7 @@
 """Deciding a liveness property on the stored graph, and building a short counterexample."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,13 +31,15 @@ class Lassos:
     watch: Callable[[int], None] = lambda _: None
     only_traps: bool = False
     """Random fairness: a run leaves, with probability 1, any component that it can leave."""
+    _zeros: list[Any] = field(default_factory=list)
+    """An array for the next search to work in, if the last one has left it clean."""
 
-    def staying_in(self, region: Any) -> Route | None:
-        """A fair run that enters the region and never leaves it."""
-        components = self._components(region, None)
+    def staying_in(self, *regions: Any) -> Route | None:
+        """A fair run that enters one of the regions and never leaves it."""
+        components = self._components(regions, None)
         if components is None:
             return None
-        return self._close(self._reach(0, np.ones_like(region), components != 0), components)
+        return self._close(self._reach(0, np.ones_like(regions[0]), components != 0), components)
 
     def never_leaving(self, region: Any) -> Route | None:
         """A fair run that lies in the region from its very start."""
@@ -61,7 +63,7 @@ class Lassos:
     def _staying_from(
         self, roots: Any, region: Any, way_to: Callable[[int], list[Edge]]
     ) -> Route | None:
-        components = self._components(region, roots)
+        components = self._components([region], roots)
         if components is None:
             return None
         if (inside := np.flatnonzero(roots & (components != 0))).size:
@@ -69,8 +71,11 @@ class Lassos:
         start, edges = self._path(np.flatnonzero(roots), region, components != 0)
         return self._close(way_to(start) + edges, components)
 
-    def _components(self, region: Any, roots: Any) -> Any:
-        components = fair_components(self.graph, region, roots, self.watch, self.only_traps)
+    def _components(self, regions: Sequence[Any], roots: Any) -> Any:
+        zeros = self._zeros.pop() if self._zeros else np.zeros(self.graph.size, np.uint32)
+        components = fair_components(self.graph, regions, roots, self.watch, self.only_traps, zeros)
+        if components is None:
+            self._zeros.append(zeros)
         if components is not None and self.only_traps:
             # A replay visits every state of the trap as plain Python, so a small one is best.
             names, sizes = np.unique(components[components != 0], return_counts=True)

@@ -1,5 +1,6 @@
 """When a search must give up."""
 
+import sys
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -37,8 +38,8 @@ class Limits:
     def seconds(self) -> float:
         return work_clock() - self.started
 
-    def watch_clock(self) -> None:
-        if self.max_seconds is not None and self.seconds > self.max_seconds:
+    def watch_clock(self, share: float = 1) -> None:
+        if self.max_seconds is not None and self.seconds > share * self.max_seconds:
             raise GaveUp(f"the time limit of {self.max_seconds:g} s was reached")
 
     def allows(self, size: int) -> bool:
@@ -52,3 +53,12 @@ class Limits:
     def _budget(self) -> float:
         free = _SHARE_OF_FREE_MEMORY * free_memory() / self.sharers
         return free if self.max_memory is None else min(free, self.max_memory * 2**20)
+
+
+def has_address_limit() -> bool:
+    """Whether addresses count as memory even if they are never used: `ulimit -v`, or Windows."""
+    if sys.platform == "win32":
+        return True
+    import resource
+
+    return resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY

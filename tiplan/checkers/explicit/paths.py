@@ -30,9 +30,7 @@ class Walk(Struct):
     target: int
 
     def leave(self, source: int) -> bool:
-        cursor = self.graph.first_edge(source)
-        while self.graph.has_edge(cursor):
-            agent, target, cursor = self.graph.edge(source, cursor)
+        for agent, target in self.graph.edges(source):
             if target >= len(self.allowed):
                 continue
             if self.goal[target] and (self.wanted_agents >> agent) & 1:
@@ -59,11 +57,10 @@ def _walk(walk: Walk, states: int) -> int:
 def _mark_successors(walk: Walk, first: int, end: int) -> None:
     """Set `goal` for the successors of the `allowed` states."""
     for source in range(first, end):
-        cursor = walk.graph.first_edge(source)
-        while walk.allowed[source] and walk.graph.has_edge(cursor):
-            _, target, cursor = walk.graph.edge(source, cursor)
-            if target < len(walk.goal):
-                walk.goal[target] = 1
+        if walk.allowed[source]:
+            for _, target in walk.graph.edges(source):
+                if target < len(walk.goal):
+                    walk.goal[target] = 1
 
 
 def successors_of(graph: StateGraph, states: Any) -> Any:
@@ -76,11 +73,7 @@ def successors_of(graph: StateGraph, states: Any) -> Any:
 
 
 def edges_from(graph: StateGraph, source: int) -> list[Edge]:
-    cursor, edges = graph.first_edge(source), []
-    while graph.has_edge(cursor):
-        agent, target, cursor = graph.edge(source, cursor)
-        edges.append((agent, target))
-    return edges
+    return list(graph.edges(source))
 
 
 def shortest_path(

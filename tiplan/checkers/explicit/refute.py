@@ -1,11 +1,13 @@
 """From a finished search to counterexamples."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from tiplan.checkers.explicit.lassos import Lassos, Route
+from tiplan.checkers.explicit.limits import GaveUp
 from tiplan.checkers.explicit.paths import Edge
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.replay import NotACounterexample, failure
@@ -14,6 +16,8 @@ from tiplan.model.trace import Step
 from tiplan.properties.kinds import Predicate, Property
 from tiplan.support.errors import PlannerError
 from tiplan.support.progress import report
+
+_WORTH_PARTS, _MOST_PARTS = 100_000, 4
 
 
 def violation_depth(search: Search, invariant: Property) -> int | None:
@@ -24,6 +28,8 @@ def violation_depth(search: Search, invariant: Property) -> int | None:
 
 def refute(search: Search, prop: Property, fairness: str = "weak") -> Route | None:
     """A run that violates the property, among the states that the search expanded."""
+    if prop in search.refuted:
+        return search.refuted[prop]
     if prop.kind != "invariant":
         routes = [route for route in _lassos(search, prop, fairness) if route]
         return min(routes, key=lambda route: len(route.edges), default=None)
@@ -32,10 +38,17 @@ def refute(search: Search, prop: Property, fairness: str = "weak") -> Route | No
     return _route_to(search, search.space.ledger.first_violation[search.invariants.index(prop)])
 
 
-def explore(search: Search) -> None:
+def explore(search: Search, fairness: str = "weak") -> None:
     """Run a search from the initial state. An error in a user's code gets its shortest run."""
+
+    def look_for_lassos() -> None:
+        for prop in search.properties:
+            with suppress(GaveUp):
+                if prop.kind != "invariant" and (route := refute(search, prop, fairness)):
+                    search.refuted[prop] = route
+
     try:
-        search.run()
+        search.run(look_for_lassos)
     except PlannerError as error:
         explained = failure(search.system, search.properties, steps_to_error(search))
         raise explained or error from None
@@ -103,6 +116,9 @@ def _lassos(search: Search, prop: Property, fairness: str) -> Iterator[Route | N
         return
     limits.watch_clock()
     lassos = Lassos(space.store.graph, watch, only_traps=fairness == "random")
+    if prop.lasting:
+        yield lassos.staying_in(*_parts(search, prop))
+        return
     for agent in [None] if prop.together else range(search.system.instance.agent_count):
         bad = _false_of(search, prop.holds, agent)
         if prop.kind == "until":
@@ -112,6 +128,24 @@ def _lassos(search: Search, prop: Property, fairness: str) -> Iterator[Route | N
             yield lassos.unanswered(~_false_of(search, prop.predicates[1], agent), bad)
         else:
             yield (lassos.never_leaving if prop.kind == "eventually" else lassos.staying_in)(bad)
+
+
+def _parts(search: Search, prop: Property) -> list[Any]:
+    """The bad states of a lasting property, shared out among the threads.
+
+    A run that stays bad has always been bad, and no cycle joins states with different labels.
+    """
+    bad, count = _false_of(search, prop.holds, None), min(search.threads, _MOST_PARTS)
+    if count == 1 or len(bad) < _WORTH_PARTS:
+        return [bad]
+    labels = search.space.labels[:, search.questions.index(prop.holds), 0]
+    sizes, loads = np.bincount(labels[::97][bad[::97]], minlength=256), np.zeros(count, np.int64)
+    part_of = np.empty(256, np.uint8)
+    for label in np.argsort(-sizes):
+        part_of[label] = loads.argmin()
+        loads[part_of[label]] += sizes[label]
+    parts = part_of[labels]
+    return [bad & (parts == part) for part in range(count)]
 
 
 def _false_of(search: Search, predicate: Predicate, agent: int | None) -> Any:

@@ -4,6 +4,7 @@ Threads expand batches side by side and take turns to commit them. When a table 
 stop, the table grows, and they go on from the first state that was not committed.
 """
 
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,7 +13,9 @@ import numpy as np
 from tiplan.checkers.explicit import batch as expanding, commit as committing
 from tiplan.checkers.explicit.batch import Batch, expand
 from tiplan.checkers.explicit.commit import commit
+from tiplan.checkers.explicit.lassos import Route
 from tiplan.checkers.explicit.limits import GaveUp, Limits
+from tiplan.checkers.explicit.memo import new_memo
 from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
 from tiplan.jit import unshared
@@ -24,8 +27,12 @@ from tiplan.support.interrupts import deferring_interrupts
 from tiplan.support.progress import report
 
 MAX_AGENTS = 62
-_BATCH = 8192
+_BATCH, _FIRST_BATCH = 16_384, 64
+_SECONDS_A_BATCH = 0.05
 _WORTH_THREADS = 30_000
+_GROWTH_TO_A_MILESTONE = 24
+_SHARE_OF_THE_TIME = 0.85
+"""If there is liveness to decide, the rest is left for that."""
 
 
 class Search:
@@ -62,22 +69,31 @@ class Search:
         if start is not None:
             world.rows = start
         self.space = Space(world, len(self.questions), limits)
-        sought = sum(1 << k for k, prop in enumerate(self.invariants) if prop in properties)
-        self.space.ledger.sought = -1 if liveness else sought
+        self._sought = sum(1 << k for k, p in enumerate(self.invariants) if p in properties)
+        self.space.ledger.sought = -1 if liveness else self._sought
         self.batches = [self._new_batch()]
         self.stopped: str | None = None
         """Why the search is not complete."""
         self.interrupted = False
+        self._batch_size = _FIRST_BATCH
+        self.refuted: dict[Property, Route] = {}
+        """The liveness properties that were refuted before the search ended."""
         self.failed_at = 0
         """After a PlannerError, the state in which it was raised."""
         self._interrupt: Callable[[], None] = lambda: None
 
-    def run(self) -> None:
-        store = self.space.store
+    def run(self, at_milestone: Callable[[], None] = lambda: None) -> None:
+        """`at_milestone` is called a few times in a long search, and may add to `refuted`."""
+        store, milestone = self.space.store, committing.ALWAYS_FINISH
         try:
             with deferring_interrupts() as self._interrupt:
                 while store.expanded < store.count:
-                    self._make_room(self._round())
+                    outcome = self._round()
+                    if outcome == committing.STORE_FULL and store.count >= milestone:
+                        milestone = _GROWTH_TO_A_MILESTONE * store.count
+                        at_milestone()
+                        self._note_refuted()
+                    self._make_room(outcome)
         except GaveUp as reason:
             self.stopped = str(reason)
         except MemoryError:
@@ -107,6 +123,7 @@ class Search:
             questions=np.array(self._question_handles, np.int64),
             max_arrivals=self.max_arrivals,
             store=self.space.store,
+            memo=new_memo(self.system.planner, self.system.instance.agent_count),
             loaded=unshared(self.system.instance.agent_count, np.int64),
             violations=np.empty(_BATCH, np.int64),
             idle=np.empty(_BATCH, np.int64),
@@ -140,8 +157,9 @@ class Search:
         return relay.obstacle
 
     def _work(self, relay: Relay, batch: Batch, watch: Callable[[], None] = lambda: None) -> None:
-        while states := relay.claim(_BATCH):
+        while states := relay.claim(self._batch_size):
             watch()
+            began = time.perf_counter()
             try:
                 outcome = self.expand(batch, states.start, states.stop)
             except PlannerError:
@@ -151,18 +169,29 @@ class Search:
                     self.failed_at = batch.state
                     raise
                 return
+            self._pace(len(states), time.perf_counter() - began)
             if relay.await_turn(states):
                 self.space.leave_room_for_levels(len(states))
                 outcome = outcome or commit(batch, self.space.ledger, states.start, states.stop)
                 relay.finish(states, self.space.store.count, outcome)
 
+    def _note_refuted(self) -> None:
+        if len(self.invariants) + len(self.refuted) == len(self.properties):
+            self.space.ledger.sought = self._sought
+
+    def _pace(self, states: int, seconds: float) -> None:
+        """Limits and Ctrl-C are heeded between batches, and a rule in plain Python is slow."""
+        self._batch_size = max(1, min(_BATCH, int(states * _SECONDS_A_BATCH / (seconds + 1e-9))))
+
     def _watch(self) -> None:
         self._interrupt()
-        self.limits.watch_clock()
+        self.limits.watch_clock(_SHARE_OF_THE_TIME if self.questions else 1)
         store = self.space.store
         if store.count > _WORTH_THREADS:
+            found = "".join(f"; {prop.name} is violated" for prop in self.refuted)
             waiting, depth = store.count - store.expanded, self.space.ledger.depth
-            report(f"searching: {store.count:,} states, {waiting:,} in the queue, depth {depth}")
+            size = f"{store.count:,} states, {waiting:,} in the queue, depth {depth}"
+            report(f"searching: {size}{found}")
 
 
 def _size_batch(batch: Batch, successors: int) -> None:

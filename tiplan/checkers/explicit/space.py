@@ -1,13 +1,14 @@
 """The memory of one search, and growing it within the limit."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from tiplan.checkers.explicit.agent_states import AgentStates, doubled, new_agent_states
 from tiplan.checkers.explicit.commit import Ledger
-from tiplan.checkers.explicit.limits import MOST_STATES, Limits
-from tiplan.checkers.explicit.state_graph import BLOCK_BITS, StateGraph
+from tiplan.checkers.explicit.limits import MOST_STATES, Limits, has_address_limit
+from tiplan.checkers.explicit.state_graph import BLOCK_BITS, new_state_graph
 from tiplan.checkers.explicit.store import Store, enter_states
 from tiplan.memory.world import World
 
@@ -15,6 +16,7 @@ _FIRST_CAPACITY = 40_000
 _FIRST_AGENT_BITS = 10
 _LOAD = 0.75
 _STATES_A_CALL = 2**22
+_WORTH_RESERVING, _RESERVE, _MOST_RESERVED = 2**22, 128, 2**32
 LIVENESS_BYTES = 15
 """For each state, set aside for the search for fair cycles."""
 
@@ -25,10 +27,10 @@ class Space:
         self.limits, self.question_count = limits, question_count
         bits = _FIRST_AGENT_BITS if world.stride < 64 else 1  # Rows are long on a large map.
         self.agent_states = new_agent_states(agents, world.stride, bits)
-        graph = StateGraph(agent_count=agents, agent_bits=(agents - 1).bit_length())
+        graph = new_state_graph(agents)
         self.store = Store(
             words=self.agent_states.words,
-            label_bytes=-(-agents // 8),
+            label_bytes=graph.idle_bytes,
             graph=graph,
             keeps_edges=question_count > 0,
         )
@@ -53,9 +55,9 @@ class Space:
 
     def grow_edges(self) -> None:
         graph = self.store.graph
-        # While it is copied the data exists twice, in the room that liveness will use later.
-        wanted = max(len(graph.data) * 3 // 2, 16 * self.store.capacity)
-        self.limits.require(self.size(self.store.capacity) - len(graph.data) + wanted)
+        # If it is copied the data exists twice, in the room that liveness will use later.
+        wanted = max(len(graph.data) * 3 // 2, 4 * self.store.capacity)
+        self.limits.require(self.size(self.store.capacity) + 4 * (wanted - len(graph.data)))
         graph.data = _extended(graph.data, graph.used, wanted)
 
     def grow_agent_states(self) -> None:
@@ -88,8 +90,9 @@ class Space:
         store = self.store
         each = 8 * store.words + self.question_count * store.label_bytes
         # The table is dropped before the keys are copied, and before liveness is searched.
-        each += 4 + max(LIVENESS_BYTES, 8 * store.words) if store.keeps_edges else 8 * store.words
-        return capacity * each + len(store.graph.data) + _bytes_of(self.agent_states)
+        for_edges = 4 + store.label_bytes + max(LIVENESS_BYTES, 8 * store.words)
+        each += for_edges if store.keeps_edges else 8 * store.words
+        return capacity * each + 4 * len(store.graph.data) + _bytes_of(self.agent_states)
 
     @property
     def keys(self) -> Any:
@@ -109,27 +112,42 @@ class Space:
 
     def _resize(self, capacity: int) -> None:
         store, graph = self.store, self.store.graph
-        self.drop_table()
         if len(store.keys) < capacity * store.words:
             store.keys = _extended(store.keys, store.count * store.words, capacity * store.words)
         if store.keeps_edges:
             label = self.question_count * store.label_bytes
             store.labels = _extended(store.labels, store.expanded * label, capacity * label)
-            graph.begin_in_block = _extended(graph.begin_in_block, graph.size, capacity)
+            graph.begin_in_block = _extended(graph.begin_in_block, graph.size + 1, capacity + 1)
+            idle = graph.idle_bytes
+            graph.idle = _extended(graph.idle, graph.size * idle, capacity * idle)
             blocks = (capacity >> BLOCK_BITS) + 1
             graph.block_begin = _extended(graph.block_begin, len(graph.block_begin), blocks)
-        store.slots = np.zeros(int(capacity / _LOAD) + 1, np.uint32)
+        store.slots = _extended(store.slots, 0, int(capacity / _LOAD) + 1)
+        np.asarray(store.slots)[:] = 0
         store.capacity, store.number_bits = capacity, capacity.bit_length()
         for first in range(0, store.count, _STATES_A_CALL):
             enter_states(store, first, min(first + _STATES_A_CALL, store.count))
 
 
 def _extended(buffer: Any, used: int, size: int) -> Any:
-    """A larger copy. The system hands out its pages only as they are first written."""
+    """A larger buffer that begins alike.
+
+    The system hands out pages only as they are first written. So a large buffer is cut from a far
+    larger stretch of addresses, in which it can grow without being copied.
+    """
     old = np.asarray(buffer)
-    new = np.empty(size, old.dtype)
+    stretch = buffer.obj.base
+    if stretch is not None and stretch.ndim == 1 and len(stretch) >= size:
+        return stretch[:size]
+    new = None
+    if size * old.itemsize > _WORTH_RESERVING and not has_address_limit():
+        with suppress(MemoryError):
+            new = np.empty(
+                min(_RESERVE * size, max(size, _MOST_RESERVED // old.itemsize)), old.dtype
+            )
+    new = np.empty(size, old.dtype) if new is None else new
     new[:used] = old[:used]
-    return new
+    return new[:size]
 
 
 def _bytes_of(table: AgentStates) -> int:

@@ -39,6 +39,13 @@ class Store(Struct):
     def tag(self, hashed: int) -> int:
         return ((hashed & 0xFFFFFFFF) >> self.number_bits) << self.number_bits
 
+    def fetch_key(self, hashed: int) -> None:
+        """Ask for the stored key that a look-up is likely to compare with."""
+        home, tag = self.home(hashed), self.tag(hashed)
+        first, second = self.slots[home] ^ tag, self.slots[min(home + 1, len(self.slots) - 1)] ^ tag
+        entry = min(first, second)
+        prefetch(self.keys, (entry - 1) * self.words & -int(entry >> self.number_bits == 0))
+
     def number_of(self, keys: I64, begin: int, hashed: int, limit: int) -> int:
         """The state's number. A new state is added, unless there are `limit` already: then -1."""
         slot, tag = self.home(hashed), self.tag(hashed)

@@ -43,7 +43,7 @@ class Catch:
 class _Leash(Limits):
     stop: Any = None
 
-    def watch_clock(self) -> None:
+    def watch_clock(self, share: float = 1) -> None:
         if self.stop[0]:
             raise GaveUp("the hunt was stopped")
 
