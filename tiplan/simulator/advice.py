@@ -3,7 +3,7 @@
 from typing import Any
 
 from tiplan.model.instance import Instance
-from tiplan.planners import PLANNERS, offline
+from tiplan.planners import offline
 from tiplan.simulator.simulate import simulate
 from tiplan.support.errors import InputError
 from tiplan.support.notes import taking_notes
@@ -17,13 +17,13 @@ _PLANNED = "a plan from `tiplan plan --no-following`, run with --planner mcp --p
 
 def way_past_dead_ends(instance: Instance, planner: str, arguments: dict[str, Any]) -> str:
     """`arguments` are those of the failed call of `simulate`."""
-    ways = [f"--planner {_SWAP}"] * (_SWAP in PLANNERS and planner != _SWAP)
+    ways = [f"--planner {_SWAP}"] * (planner != _SWAP)
     if instance.agent_count * len(instance.graph) > _MOST_TRIED:
         ways += ["stations outside dead ends" if arguments["lifelong"] else _PLANNED]
         return f"Try {', or '.join(ways)}."
     with taking_notes():
         if ways and simulate(instance, planner=_SWAP, **arguments).solved:
-            return f"With {ways[0]} the same run finishes."
+            return f"With {ways[0]} the same run finishes without getting stuck."
         if arguments["lifelong"]:
             return "Try a passing place there, or stations outside dead ends (--station)."
         if _finishes_with_a_plan(instance, arguments):
