@@ -1,23 +1,23 @@
 """Planners with a fault that only a rare run shows, for the benchmark of the hunt."""
 
 import tiplan
-from tiplan import CONTRACTED, REQUESTING
+from tiplan import REQUESTING
 
 
-class KeepsAChild(tiplan.CausalPIBTRepaired):
-    """Breaks `tree-priority`: an orphan keeps a contracted child that has a child of its own."""
+class Rejoins(tiplan.CausalPIBTRepaired):
+    """Breaks `tree-priority`: an orphan that meets its priority's owner head-on becomes its child
+    again, but only after the repair has reset it."""
 
     def when_requesting(self):
-        kept = self
-        if self.parent == self and self.priority != self.own_priority:
-            for child in self.adjacent_agents():
-                if child.parent == self and child.mode == CONTRACTED:
-                    for other in child.adjacent_agents():
-                        if other.parent == child and other.mode == REQUESTING:
-                            kept = child
+        parent = self.parent
+        if parent == self and self.priority != self.own_priority:
+            for other in self.requesters(self.tail):
+                if other.own_priority == self.priority and other.tail == self.head:
+                    parent = other
+        rejoins = parent != self.parent
         super().when_requesting()
-        if kept != self:
-            kept.parent = self
+        if rejoins:
+            self.parent = parent
 
 
 class CountsMasters(tiplan.CausalPIBTRepaired):
@@ -70,4 +70,4 @@ class Leases(tiplan.Planner):
         self.leased = 1
 
 
-PLANTED = {KeepsAChild: "tree-priority", CountsMasters: "legal-moves", Leases: "collision-freedom"}
+PLANTED = {Rejoins: "tree-priority", CountsMasters: "legal-moves", Leases: "collision-freedom"}

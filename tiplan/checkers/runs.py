@@ -120,10 +120,12 @@ class Run:
         return onset
 
     def _observe(self) -> None:
+        quickly = len(self.steps) < self._decisive
+        is_known = len(self.steps) > self._decisive and self.states[-1] == self.states[-2]
         for prop, history in self.failing.items():
             self._at_work = prop
-            quickly = len(self.steps) < self._decisive
-            history.append([self.execution.failing(p, compiled=quickly) for p in prop.predicates])
+            asked = (self.execution.failing(p, compiled=quickly) for p in prop.predicates)
+            history.append(history[-1] if is_known else list(asked))
 
 
 def guilty_agents(prop: Property, failing: Failing, loop: int | None, agents: int) -> int:
