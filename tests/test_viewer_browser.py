@@ -188,7 +188,11 @@ def test_a_fleet_has_its_culprits_in_front_and_the_fatal_step_marked(page, show)
     assert texts(page, "#log .onset b") == ["12"]
     expect(page.locator("#overview")).to_be_visible()
     expect(page.locator("#stage .agent:has-text('a23')")).to_be_in_viewport()
+    page.click("#stage .agent:has-text('a23')")
+    assert texts(page, "#selection") == ["Selected: a23"]
+    assert len(texts(page, "#stage .request")) == 12
     page.click("#back")
+    assert len(texts(page, "#stage .request")) == 1
     assert texts(page, "#log [aria-current] b") == ["1"]
     page.click("#onset")
     assert "where it goes wrong" in page.text_content("#position")

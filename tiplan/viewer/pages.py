@@ -36,57 +36,72 @@ class _Numbering(dict[Any, int]):
 
 
 def trace_page(film: TraceFilm, step: int) -> bytes:
-    trace, steps = film.trace, range(film.last + 1)
+    trace, steps = film.trace, list(range(film.last + 1))
+    if film.bystanders:
+        steps = [0, *(step + 1 for step in steps_about(trace, film.front))]
     sets = [
         Key(marks.member(0, field, rank), f"in “{field}” of the selected agent")
         for rank, field in enumerate(film.fields("nodes"))
     ]
+    selected = next(iter(trace.culprits), 0)
     agents = [{"name": name, "colour": film.colour(k)} for k, name in enumerate(film.names)]
-    scene = np.array([film.places[node] for node in film.scene])
-    is_fleet = len(film.front) < len(agents)
+    first = [trace.states[-1][selected]["tail"]]
     data = {
         "summary": diagnosis(trace),
         "size": [film.size.real, film.size.imag],
-        "legend": _keys(film.legend(steps) + sets),
+        "legend": _keys(film.legend([*steps, film.last]) + sets),
         "backdrop": list(map(element, film.backdrop())),
         "agents": agents,
-        "selected": next(iter(trace.culprits), 0),
+        "selected": selected,
         "loop": trace.loop,
         "onset": trace.onset,
         "front": film.front,
-        "mainSteps": [0, *(k + 1 for k in steps_about(trace, film.front))] if is_fleet else None,
-        "scene": [scene.real.min(), scene.imag.min(), scene.real.max(), scene.imag.max()],
+        "bystanders": film.bystanders,
+        "mainSteps": steps if film.bystanders else None,
+        "scenes": [_box_round(film, nodes) for nodes in (film.scene, first)],
         "lanes": element(film.lanes()),
         "textSize": film.text_size,
     }
     return _page("trace", film, step, data | _frames(film))
 
 
+def _box_round(film: TraceFilm, nodes: list[int]) -> list[float]:
+    places = np.array([film.places[node] for node in nodes])
+    return [places.real.min(), places.imag.min(), places.real.max(), places.imag.max()]
+
+
 def _frames(film: TraceFilm) -> dict[str, Any]:
-    trace, drawn, agent_states = film.trace, _Numbering(), _Numbering()
+    """A frame lists only the agents that change, each with its new row."""
+    trace, drawn, frames = film.trace, _Numbering(), []
     fields = [f for f in dict.fromkeys([*_FIRST_COLUMNS, *trace.kinds]) if f not in _HIDDEN_COLUMNS]
-    frames = [
-        {
-            "position": film.position(step),
-            "sentence": film.sentence(step),
-            "underlay": drawn.of(film.underlay(step)),
-            "figures": drawn.of(film.figures(step)),
-            "rows": agent_states.of(
-                tuple((me | {"goal": goal}).items())
-                for me, goal in zip(state, trace.goals(step), strict=True)
-            ),
+    front, shown = set(film.front), dict[str, list[int]]()
+
+    def row(agent: int, me: AgentState) -> dict[str, Any]:
+        goal = film.graph.name(me["goal"] if trace.lifelong else trace.instance.goals[agent])
+        return {
+            "agent": agent,
+            "cells": [goal if f == "goal" else show(trace, f, me[f]) for f in fields],
+            "members": drawn.of(film.members(me)),
+            "figures": [] if agent in front else drawn.of(film.bystander(agent, me)),
         }
-        for step, state in enumerate(trace.states)
-    ]
 
-    def cell(me: AgentState, field: str) -> str:
-        return film.graph.name(me[field]) if field == "goal" else show(trace, field, me[field])
-
-    rows = [
-        {"cells": [cell(me, field) for field in fields], "members": drawn.of(film.members(me))}
-        for me in map(dict, agent_states)
-    ]
-    return {"fields": fields, "frames": frames, "rows": rows, "marks": list(map(element, drawn))}
+    for step, state in enumerate(trace.states):
+        pairs = enumerate(zip(state, trace.states[step - 1], strict=True))
+        changed = [k for k, (me, was) in pairs if not step or (me is not was and me != was)]
+        linked = {state[agent][field] for agent in front for field in film.fields("agent")}
+        if (front | linked).intersection(changed):
+            shown = {"underlay": drawn.of(film.underlay(step))}
+            shown["foreground"] = drawn.of(film.foreground(step))
+        frames.append(
+            {
+                "position": film.position(step),
+                "sentence": film.sentence(step),
+                "accents": drawn.of(film.accents(step)),
+                "rows": [row(agent, state[agent]) for agent in changed],
+                **shown,
+            }
+        )
+    return {"fields": fields, "frames": frames, "marks": list(map(element, drawn))}
 
 
 def motion_page(film: MotionFilm, step: int) -> bytes:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from tiplan.model.graph import Ints
-from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Trace
+from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Configuration, Trace
 from tiplan.tools.narration import cast, diagnosis, request_cycles, show, what_changed
 from tiplan.viewer import colours, marks
 from tiplan.viewer.colours import EDGE, INK, MUTED
@@ -32,6 +32,7 @@ class TraceFilm:
         agents = list(range(len(self.names)))
         self.front = agents if len(agents) <= _MOST_AGENTS_IN_FRONT else cast(trace) or agents
         """The agents that are drawn in full. In a fleet the rest are grey."""
+        self.bystanders = sorted(set(agents) - set(self.front))
         self.from_afar = is_surveyed(self.graph) and len(self.graph) > _MOST_NODES_IN_DETAIL
         """A site is shown whole, so it has larger and fewer words."""
         self.text_size = _TEXT_FROM_AFAR if self.from_afar else _TEXT
@@ -74,24 +75,38 @@ class TraceFilm:
 
     def underlay(self, step: float) -> list[Group]:
         state = self.trace.states[int(step)]
-        cycles = [cycle for cycle in request_cycles(state) if cycle[0] in self.front]
+        cycles = [cycle for cycle in request_cycles(state) if set(cycle) <= set(self.front)]
         return [self._cycle([state[agent]["tail"] for agent in cycle]) for cycle in cycles]
 
     def figures(self, step: float) -> list[Group]:
-        state, trace = self.trace.states[int(step)], self.trace
-        tails = [self.places[agent["tail"]] for agent in state]
-        goals = self._goals(int(step)) if trace.lifelong else {}
+        state = self.trace.states[int(step)]
+        behind = [mark for k in self.bystanders for mark in self.bystander(k, state[k])]
+        return behind + self.foreground(int(step)) + self.accents(int(step))
+
+    def bystander(self, agent: int, me: AgentState) -> list[Group]:
+        return [*self._reaching(agent, me), self._agent(agent, me)]
+
+    def foreground(self, step: int) -> list[Group]:
+        """The agents in front."""
+        state, agents = self.trace.states[step], sorted(self.front)
+        goals = self._goals(step) if self.trace.lifelong else {}
         groups = [self._order(node, owners) for node, owners in goals.items()]
-        groups += [mark for k, me in enumerate(state) for mark in self._reaching(k, me, tails)]
-        for agent, name in enumerate(self.names):
-            groups.append(marks.agent(tails[agent], name, self.colour(agent), large=self.from_afar))
-            if agent in self.front and self._shows_priorities:
+        for agent in agents:
+            groups += [*self._reaching(agent, state[agent]), *self._links(agent, state)]
+        for agent in agents:
+            groups.append(self._agent(agent, state[agent]))
+            if self._shows_priorities:
                 groups.append(self._priorities(state[agent], 1 + (state[agent]["tail"] in goals)))
+        return groups
+
+    def accents(self, step: int) -> list[Group]:
+        state, trace, groups = self.trace.states[step], self.trace, []
         # The end of a lasso stands for the whole loop, in which all are activated.
         if step and (step < self.last or trace.loop is None):
-            groups.append(marks.activated(tails[trace.steps[int(step) - 1].agent]))
+            groups.append(marks.activated(self.places[state[trace.steps[step - 1].agent]["tail"]]))
         if step >= (self.last if trace.loop is None else trace.loop):
-            groups += [marks.culprit(tails[agent] + 22 - 22j) for agent in trace.culprits]
+            tails = (self.places[state[agent]["tail"]] for agent in trace.culprits)
+            groups += [marks.culprit(tail + 22 - 22j) for tail in tails]
         return groups
 
     def members(self, me: AgentState) -> list[Group]:
@@ -106,14 +121,17 @@ class TraceFilm:
     def legend(self, steps: Sequence[float]) -> list[Key]:
         present = {
             "goal": True,
+            "request": self.bystanders,
+            "move": self.bystanders,
             "priority": self.held,
             "station": self.graph.given_stations,
             "one-way": not self.graph.is_two_way,
-            "bystander": len(self.front) < len(self.names),
+            "bystander": self.bystanders,
         }
         drawn = {role for role, is_present in present.items() if is_present}
         for step in steps:
-            drawn |= {group.role for group in self.underlay(step) + self.figures(step)}
+            groups = self.underlay(step) + self.foreground(int(step)) + self.accents(int(step))
+            drawn |= {group.role for group in groups}
         links = self.fields("agent")
         inherits = links == ["parent"] and "priority" in self.held
         keys = [
@@ -180,13 +198,20 @@ class TraceFilm:
         squares = [marks.goal(self.places[node], self.colour(k), i) for i, k in enumerate(owners)]
         return Group("order", (*squares, self._note(node, 1, self._goal_of(owners))))
 
-    def _reaching(self, agent: int, me: AgentState, tails: list[complex]) -> Iterator[Group]:
+    def _agent(self, agent: int, me: AgentState) -> Group:
+        place, name = self.places[me["tail"]], self.names[agent]
+        return marks.agent(place, name, self.colour(agent), large=self.from_afar)
+
+    def _reaching(self, agent: int, me: AgentState) -> Iterator[Group]:
         if me["mode"] in (REQUESTING, EXTENDED):
             mark = marks.request if me["mode"] == REQUESTING else marks.move
-            yield mark(tails[agent], self.places[me["head"]], self.colour(agent))
+            yield mark(self.places[me["tail"]], self.places[me["head"]], self.colour(agent))
+
+    def _links(self, agent: int, state: Configuration) -> Iterator[Group]:
         for rank, field in enumerate(self.fields("agent")):
-            if me[field] != agent and agent in self.front:
-                yield marks.link(tails[agent], tails[me[field]], field, rank)
+            if (other := state[agent][field]) != agent:
+                start, end = (self.places[state[k]["tail"]] for k in (agent, other))
+                yield marks.link(start, end, field, rank)
 
     def _priorities(self, me: AgentState, row: int) -> Group:
         own = show(self.trace, "own_priority", me["own_priority"])
@@ -241,7 +266,8 @@ def _nodes_in_sight(trace: Trace, places: Floats) -> list[int]:
     is_site = is_surveyed(trace.instance.graph)
     if len(places) <= (_MOST_SITE_NODES_UNCROPPED if is_site else _MOST_NODES_UNCROPPED):
         return list(range(len(places)))
-    goals = {goal for step in range(len(trace.states)) for goal in trace.goals(step)}
+    steps = range(len(trace.states) if trace.lifelong else 1)
+    goals = {goal for step in steps for goal in trace.goals(step)}
     used_places = places[[*_nodes_used(trace, range(trace.instance.agent_count), 0), *goals]]
     inside = (places >= used_places.min(axis=0) - 1) & (places <= used_places.max(axis=0) + 1)
     return list(np.flatnonzero(inside.all(axis=1)).tolist())

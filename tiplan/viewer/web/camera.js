@@ -7,13 +7,14 @@ const SCENE_MARGIN = 240;
 class Camera {
   /**
    * `largest` is the scale past which fitting does not enlarge a small drawing. If the whole would
-   * be shown below the scale `legible`, the view opens on the box `scene`.
+   * be shown below the scale `legible`, the view opens on the first of the boxes `scenes` that
+   * fits at that scale, or else on the last.
    */
-  constructor({ size, largest, legible = 0, scene = null, moved, clicked }) {
+  constructor({ size, largest, legible = 0, scenes = [], moved, clicked }) {
     Object.assign(this, { size, largest, moved, stage: byId("stage") });
     this.frame = () => {
       this.fit();
-      if (this.scale < legible) this.closeIn(scene, legible);
+      if (this.scale < legible) scenes.some((scene) => this.closeIn(scene, legible));
     };
     this.frame();
     new ResizeObserver(() => {
@@ -53,6 +54,7 @@ class Camera {
     this.scale = Math.max(this.scale, Math.min(room, 1.5 * legible));
     this.left = (clientWidth - (left + right) * this.scale) / 2;
     this.top = (clientHeight - (top + bottom) * this.scale) / 2;
+    return room >= legible;
   }
 
   pan(dx, dy) {

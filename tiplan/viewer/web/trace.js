@@ -4,16 +4,25 @@ const CLICK_RADIUS = 40;
 const LEGIBLE_PIXELS = 7;
 
 let step = null;
+let state = [];
 let selected = data.selected;
 
 function draw(layer, marks) {
   byId(layer).replaceChildren(...marks.map((mark) => svg(data.marks[mark])));
 }
 
+/** Each agent's row after so many activations. */
+function rowsAt(index) {
+  const latest = [];
+  for (const frame of data.frames.slice(0, index + 1))
+    for (const row of frame.rows) latest[row.agent] = row;
+  return latest;
+}
+
 function select(agent) {
   selected = agent;
   byId("selection").textContent = `Selected: ${data.agents[agent].name}`;
-  draw("members", data.rows[data.frames[step].rows[agent]].members);
+  draw("members", state[agent].members);
   rows.forEach((row, other) => row.classList.toggle("selected", other === agent));
 }
 
@@ -24,10 +33,8 @@ function agentRow({ name, colour }, agent) {
   return html("tr", { onclick: () => select(agent) }, heading, ...cells);
 }
 
-function fillRow(row, agent) {
-  const valuesAt = (index) => data.rows[data.frames[index].rows[agent]].cells;
-  const before = valuesAt(Math.max(step - 1, 0));
-  valuesAt(step).forEach((value, field) => {
+function fillRow(row, values, before) {
+  values.forEach((value, field) => {
     const cell = row.cells[field + 1];
     cell.textContent = value;
     cell.classList.toggle("changed", value !== before[field]);
@@ -76,10 +83,13 @@ function show(time) {
   step = Math.floor(time);
   const frame = data.frames[step];
   draw("underlay", frame.underlay);
-  draw("figures", frame.figures);
+  const before = rowsAt(Math.max(step - 1, 0));
+  state = rowsAt(step);
+  const behind = state.flatMap((row) => row.figures);
+  draw("figures", [...behind, ...frame.foreground, ...frame.accents]);
   byId("position").textContent = frame.position;
   byId("sentence").textContent = frame.sentence;
-  rows.forEach(fillRow);
+  rows.forEach((row, agent) => fillRow(row, state[agent].cells, before[agent].cells));
   select(selected);
   entries[step].setAttribute("aria-current", "step");
   reveal(entries[step]);
@@ -89,7 +99,8 @@ function selectAt(x, y) {
   const discs = [...byId("figures").querySelectorAll(".agent > circle")];
   const isHit = ({ cx, cy }) =>
     Math.hypot(cx.baseVal.value - x, cy.baseVal.value - y) < CLICK_RADIUS;
-  if (discs.some(isHit)) select(discs.findIndex(isHit));
+  const inOrderDrawn = [...data.bystanders, ...[...data.front].sort((a, b) => a - b)];
+  if (discs.some(isHit)) select(inOrderDrawn[discs.findIndex(isHit)]);
 }
 
 function aim() {
@@ -120,7 +131,7 @@ const camera = new Camera({
   size: data.size,
   largest: 1.3,
   legible: LEGIBLE_PIXELS / data.textSize,
-  scene: data.scene,
+  scenes: data.scenes,
   moved: aim,
   clicked: selectAt,
 });
