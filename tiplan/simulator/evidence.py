@@ -27,7 +27,7 @@ from tiplan.support.errors import InputError, PlannerError
 from tiplan.support.progress import report
 
 # In agents times steps, since a trace holds every agent's state after every step.
-_LARGEST_SHORTENED, _LARGEST_TRACE = 200_000_000, 400_000
+_LARGEST_SHORTENED, _LARGEST_TRACE = 200_000_000, 2_000_000
 _MOST_STEPS = 300_000
 
 
