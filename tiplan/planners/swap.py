@@ -1,19 +1,30 @@
-"""The repair, with a way past agents that pushing cannot move."""
+"""The repair, with ways past agents that pushing cannot move. See docs/planners.md.
+
+Theorem 2 rests on one agent: the strongest of those that have never arrived. On a biconnected map
+that agent never swaps, roams or goes round, so for it this rule is still the repair.
+"""
 
 from collections.abc import Iterable
 from typing import Self
 
 from tiplan.language.fields import AgentLink, Integer
 from tiplan.model.graph import Graph
-from tiplan.model.trace import CONTRACTED, REQUESTING
+from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.planners.repaired import CausalPIBTRepaired
 
-PLAIN, PASSING, YIELDING, ROAMING = range(4)
+PLAIN, FOLLOWING, LEADING, LEADING_BACK, ROAMING = range(5)
+PATIENCE = 8
 LONGEST_CORRIDOR = 1000
 
+# What speaks for or against a node. Only the rough proportions matter.
+TO_THE_RIGHT, WAY_ON = 3, 3
+BESIDE_ANOTHER, IN_THE_WAY, BEING_LEFT, HELD, HELD_BY_STRONGER = -2, -3, -2, -12, -42
+PUSHED_ASTRAY, ASTRAY, STAYING = -4, -10, -40
+LAST_RESORT = -(10**6)
 
-def unsafe_nodes(graph: Graph) -> range:
-    """Where pushing may fail: nowhere if Theorem 2 applies to the map, and otherwise anywhere."""
+
+def beyond_the_theorem(graph: Graph) -> range:
+    """No node if the map is such that pushing always succeeds, and otherwise all."""
     return range(0 if graph.is_two_way and graph.is_biconnected else len(graph))
 
 
@@ -21,12 +32,20 @@ def parts(graph: Graph) -> list[int]:
     return list(graph.strong_components.tolist())
 
 
+def columns(graph: Graph) -> list[int]:
+    return [0] * len(graph) if graph.grid is None else graph.cells[:, 0].tolist()
+
+
+def rows(graph: Graph) -> list[int]:
+    return [0] * len(graph) if graph.grid is None else graph.cells[:, 1].tolist()
+
+
 class CausalPIBTSwap(CausalPIBTRepaired):
     _name = "causal-pibt-swap"
 
     role = Integer(PLAIN, ROAMING)
-    partner = AgentLink()
-    settled = Integer(0, 1)  # It has stood on the goal that it has now.
+    partner = AgentLink()  # In a swap, the other agent.
+    settled = Integer(0, 1)  # Whether it has stood on the goal that it has now.
 
     def when_contracted(self) -> None:
         if self.tail == self.goal:
@@ -34,52 +53,64 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         self.inherit_priority()
         if self.partner != self:
             self.swap()
-        elif self.is_cornered():
-            self.begin_swap(self.parent)
-        else:
-            if self.parent == self and self.is_stuck():
+            return
+        pusher = self.parent
+        if pusher != self and self.is_cornered_by(pusher):
+            if self.has_lane_to(pusher) and not self.loses_patience():
+                self.turn_round(pusher, LEADING)
+                return
+            pusher.role = ROAMING
+        elif self.tail == self.goal and self.is_requested(self.tail):
+            if pusher == self or self.loses_patience():
                 self.role = ROAMING
-            super().when_contracted()
+        super().when_contracted()
 
     def when_requesting(self) -> None:
-        if self.partner == self:
-            super().when_requesting()
-        else:  # Its priority may be its partner's, which does not make it an orphan.
+        if self.partner != self:  # It may hold its partner's priority, and is no orphan for that.
             super(CausalPIBTRepaired, self).when_requesting()
+        elif self.parent == self and not self.settled and self.is_barred(self.head):
+            self.release_children()
+            self.reset()
+            self.withdraw()
+        else:
+            super().when_requesting()
 
     def when_extended(self) -> None:
-        has_passed = self.role == PASSING and self.partner.head != self.tail
+        left = self.tail
         super().when_extended()
-        if has_passed:
-            self.end_swap()
+        if self.role == FOLLOWING:
+            self.candidates.discard(left)
+        elif self.partner != self and self.partner.head != left:
+            self.end_role()  # It has passed.
         elif self.role == ROAMING and self.choose(2) == 0:
-            self.role = PLAIN
+            self.end_role()
 
     def inherit_priority(self) -> None:
+        """Partners share the higher priority, and part when a still stronger agent pushes one."""
         if self.parent == self and self.partner.priority > self.priority:
             self.release_children()
             self.priority = self.partner.priority
         super().inherit_priority()
         if self.parent != self and self.partner != self:
-            self.end_swap()
+            self.end_role()
 
-    # The swap
+    # When to swap
 
-    def is_cornered(self) -> bool:
-        pusher = self.parent
-        if pusher == self or pusher.parent != pusher or pusher.head != self.tail:
+    def is_cornered_by(self, pusher: Self) -> bool:
+        """Whether a root must get past this agent, and pushing on would not achieve that."""
+        is_root = pusher.priority == pusher.own_priority and pusher.parent == pusher
+        if not is_root or pusher.head != self.tail or pusher.role != PLAIN:
             return False
-        if pusher.role != PLAIN or not pusher.may_improvise():
+        if not pusher.settled and pusher.tail not in self.zone(beyond_the_theorem):
             return False
-        if not pusher.nears_goal(pusher.tail, self.tail):
-            return False
-        if not any(node == pusher.tail for node in self.neighbours(self.tail)):
-            return False
-        if any(pusher.nears_goal(pusher.tail, node) for node in pusher.candidates):
-            return False
-        return all(self.is_trap(node, pusher) for node in self.candidates)
+        return (
+            pusher.nears_goal(pusher.tail, self.tail)
+            and not any(pusher.nears_goal(pusher.tail, node) for node in pusher.candidates)
+            and all(self.is_trap(node, pusher) for node in self.candidates)
+        )
 
     def is_trap(self, node: int, pusher: Self) -> bool:
+        """Whether the pusher would follow down a corridor, and stop in this agent's way back."""
         behind = self.tail
         for _ in range(LONGEST_CORRIDOR):
             if behind == pusher.goal:
@@ -97,43 +128,61 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             behind, node = node, onward
         return False
 
-    def begin_swap(self, pusher: Self) -> None:
-        self.role, self.partner = YIELDING, pusher
-        pusher.role, pusher.partner = PASSING, self
-        self.release_children()
+    def is_restless(self) -> bool:
+        return self.settled == 1 and self.arrivals > PATIENCE
+
+    def loses_patience(self) -> bool:
+        return self.is_restless() and self.choose(8) == 0
+
+    def has_lane_to(self, other: Self) -> bool:
+        return any(node == other.tail for node in self.neighbours(self.tail))
+
+    # The swap. Partners take turns: one requests the other's tail, and the other makes way.
+
+    def turn_round(self, partner: Self, role: int) -> None:
+        """Take back the partner's request for this tail, and request its tail instead."""
+        self.role, self.partner = FOLLOWING, partner
+        partner.role, partner.partner = role, self
         self.parent = self
-        pusher.withdraw()
-        self.ask_for(pusher.tail)
+        self.release_children()  # They hold the priority that the partner is about to push with.
+        partner.release_children()
+        partner.reset()
+        partner.withdraw()
+        self.ask_for(partner.tail)
 
     def swap(self) -> None:
         partner = self.partner
-        if partner.mode == REQUESTING and partner.head == self.tail:
+        if self.is_asked_by(partner):
             self.make_way(partner)
         elif partner.mode == CONTRACTED:
             if not self.adjacent(self.tail, partner.tail):
-                self.end_swap()
-            elif self.role == PASSING:
-                if self.nears_goal(self.tail, partner.tail):
-                    self.ask_for(partner.tail)
-                else:
-                    self.end_swap()
+                self.end_role()  # A stronger agent has come between them.
+            elif self.role != FOLLOWING:
+                self.lead(partner)
+
+    def lead(self, partner: Self) -> None:
+        """Try to pass. A ring may have no place for that, so each kind of leader has a way out."""
+        if self.role == LEADING and not self.nears_goal(self.tail, partner.tail):
+            self.end_role()
+        elif self.has_lane_to(partner) and (self.role == LEADING or self.choose(64) > 0):
+            self.ask_for(partner.tail)
+        else:
+            self.give_up()
+
+    def is_asked_by(self, partner: Self) -> bool:
+        return partner.mode == REQUESTING and partner.head == self.tail
 
     def make_way(self, partner: Self) -> None:
         self.searched.add(partner.tail)
         for node in self.nearby_nodes():
-            in_the_way = self.role == YIELDING and partner.nears_goal(self.tail, node)
-            if in_the_way or node == self.tail or node == partner.tail or self.strands(node):
+            if node in (self.tail, partner.tail) or self.strands(node):
                 self.candidates.discard(node)
         if self.candidates:
             self.ask_for(self.nearest(self.candidates))
-        elif self.role == YIELDING and any(
-            node == partner.tail for node in self.neighbours(self.tail)
-        ):
-            partner.withdraw()
-            self.ask_for(partner.tail)
+        elif self.role != LEADING_BACK and self.has_lane_to(partner):
+            self.turn_round(partner, partner.role if self.role == FOLLOWING else LEADING_BACK)
         else:
-            self.end_swap()
-            self.role = ROAMING
+            self.give_up()
 
     def ask_for(self, node: int) -> None:
         self.candidates.discard(node)
@@ -141,24 +190,16 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         self.searched.add(self.tail)
         self.request(node)
 
-    def end_swap(self) -> None:
+    def give_up(self) -> None:
+        self.end_role()
+        self.role = ROAMING
+
+    def end_role(self) -> None:
         partner = self.partner
         partner.role, partner.partner = PLAIN, partner
         self.role, self.partner = PLAIN, self
 
-    # Roaming
-
-    def may_improvise(self) -> bool:
-        return self.settled == 1 or self.tail in self.zone(unsafe_nodes)
-
-    def is_stuck(self) -> bool:
-        return self.tail == self.goal and self.is_requested(self.tail)
-
     # Which way
-
-    def strands(self, node: int) -> bool:
-        leaves = self.number(parts, node) != self.number(parts, self.tail)
-        return leaves and not self.nears_goal(self.tail, node)
 
     def nearest(self, nodes: Iterable[int]) -> int:
         contest = self.contest()
@@ -167,24 +208,71 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         winner: int = contest.winner()
         return winner
 
-    def appeal(self, node: int) -> tuple[int, int, int]:
+    def appeal(self, node: int) -> tuple[int, int]:
         if self.strands(node):
-            return -100, 0, 0
-        free = int(not self.occupied(node))
-        if self.role == ROAMING:
-            return int(node != self.tail), 0, 0
-        if self.role == PASSING:
-            return free, 0, 0
-        pusher = self.parent
-        if pusher == self:
-            return 0, -self.cost(node), free
-        if pusher.parent == pusher and self.is_trap(node, pusher):
-            return -50, 0, 0
-        nears = self.nears_goal(self.tail, node)
-        return 4 * free + 2 * nears - pusher.nears_goal(self.tail, node), -self.cost(node), 0
+            return 2 * LAST_RESORT, 0
+        if self.role not in (PLAIN, FOLLOWING):
+            is_shunned = self.occupied(node) and not (self.role == ROAMING and self.is_restless())
+            return LAST_RESORT if node == self.tail else -int(is_shunned), 0
+        pusher, nears = self.parent, self.nears_goal(self.tail, node)
+        if pusher != self or self.role == FOLLOWING:
+            if pusher != self and pusher.parent == pusher and self.is_trap(node, pusher):
+                return LAST_RESORT, 0
+            points = 0 if nears else PUSHED_ASTRAY
+            points += IN_THE_WAY if pusher != self and pusher.nears_goal(self.tail, node) else 0
+        elif nears:
+            points = 0
+        elif self.settled or not self.is_outranked():
+            return LAST_RESORT + int(node == self.tail), 0
+        elif node == self.tail:
+            return STAYING, 0
+        else:
+            points = ASTRAY
+        return points + self.ease(node), -self.cost(node)
+
+    def is_outranked(self) -> bool:
+        """Whether a stronger agent is in its way. Only then may a root leave its route."""
+        return any(
+            self.nears_goal(self.tail, node) and self.is_barred(node)
+            for node in self.neighbours(self.tail)
+        )
+
+    def is_barred(self, node: int) -> bool:
+        """Whether a stronger agent holds it. One that is on its goal makes way if it is asked."""
+        if not self.occupied(node):
+            return False
+        other = self.occupant(node)
+        return other.priority > self.priority and other.tail != other.goal
+
+    def ease(self, node: int) -> int:
+        """Crowds flow if agents take free nodes, look one step ahead, and keep to the right."""
+        ways = sum(
+            self.nears_goal(node, way) and not self.occupied(way) for way in self.neighbours(node)
+        )
+        points = WAY_ON * (2 if node == self.goal else min(ways, 2))
+        points += BESIDE_ANOTHER * (sum(self.occupied(way) for way in self.neighbours(node)) - 1)
+        for way in self.neighbours(self.tail):
+            if self.nears_goal(self.tail, way):
+                points += TO_THE_RIGHT * self.turn(way, node)
+        if self.occupied(node):
+            other = self.occupant(node)
+            if other.mode == EXTENDED and other.tail == node:
+                return points + BEING_LEFT
+            return points + (HELD_BY_STRONGER if self.is_barred(node) else HELD)
+        return points
+
+    def turn(self, ahead: int, node: int) -> int:
+        """On a grid, 1 if the node is to the right and -1 if to the left, when facing `ahead`."""
+        x, y = self.number(columns, self.tail), self.number(rows, self.tail)
+        forward = (self.number(columns, ahead) - x) * (self.number(rows, node) - y)
+        return forward - (self.number(rows, ahead) - y) * (self.number(columns, node) - x)
+
+    def strands(self, node: int) -> bool:
+        """Whether a one-way lane leads there for nothing, and none leads back."""
+        leaves = self.number(parts, node) != self.number(parts, self.tail)
+        return leaves and not self.nears_goal(self.tail, node)
+
+    # Not part of the rule: this only tells the simulator whom to activate again.
 
     def pending(self) -> bool:
-        partner = self.partner
-        if partner != self and self.mode == CONTRACTED and partner.head == self.tail:
-            return partner.mode == REQUESTING
-        return super().pending()
+        return super().pending() or (self.mode == CONTRACTED and self.is_asked_by(self.partner))
