@@ -32,7 +32,7 @@ _EXPORTS = {
     "tools.recording": "Recording",
     "model.trace": "CONTRACTED EXTENDED NOWHERE REQUESTING Step Trace",
     "tools.validation": "Validation validate",
-    "planners": "CausalPIBT CausalPIBTRepaired Greedy",
+    "planners": "CausalPIBT CausalPIBTRepaired CausalPIBTSwap Greedy",
     "planners.offline": "PlanResult plan",
     "properties.kinds": "Property always_eventually eventually invariant leads_to",
     "simulator.experiment": "ExperimentResult experiment",
@@ -86,6 +86,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from tiplan.planners import (
         CausalPIBT as CausalPIBT,
         CausalPIBTRepaired as CausalPIBTRepaired,
+        CausalPIBTSwap as CausalPIBTSwap,
         Greedy as Greedy,
     )
     from tiplan.planners.offline import PlanResult as PlanResult, plan as plan

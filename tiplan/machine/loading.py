@@ -1,6 +1,6 @@
 """From an entry point to something that runs: compiled if it can be, and otherwise guarded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, wraps
 from types import FunctionType
@@ -33,12 +33,14 @@ def is_the_models(function: FunctionType) -> bool:
     return function.__module__.startswith(("tiplan.language.", "tiplan.memory."))
 
 
-def form_of(function: Callable[[World, int], int], stand_ins: Any = {}) -> Form:  # noqa: B006
+def form_of(
+    function: Callable[[World, int], int],
+    is_trusted: Callable[[FunctionType], bool] = is_the_models,
+    stand_ins: Mapping[Any, Any] = {},
+) -> Form:
     """Raises `Untranslatable` for what is beyond the front end, and `PlannerError` for a slip."""
     try:
-        form: Form = off_the_clock(
-            lambda: translate(function, [World, int], is_the_models, stand_ins)
-        )
+        form: Form = off_the_clock(lambda: translate(function, [World, int], is_trusted, stand_ins))
     except Untranslatable as problem:
         if problem.is_slip:
             raise PlannerError(problem.what, *problem.place) from None

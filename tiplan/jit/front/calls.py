@@ -26,6 +26,7 @@ from tiplan.jit.surroundings import is_library, is_ours
 
 Bound = dict[str, Value]
 
+_HELPERS = ("front/prelude.py", "derive/stand_ins.py")
 _WRITING = ("store", "set_field", "fetch_add", "compare_and_swap", "call")
 
 
@@ -62,6 +63,7 @@ class Calls(Operators):
             class_name_of(code).lstrip("_"),
             trusted=self.is_trusted(function) and "is_inlined" not in vars(function),
             is_users=not is_ours(function),
+            is_helper="is_inlined" in vars(function) or code.co_filename.endswith(_HELPERS),
         )
         return Callee(node, home, None, function)
 

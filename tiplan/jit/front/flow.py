@@ -79,6 +79,8 @@ class Home:
     trusted: bool
     """Whether its sums wrap round and its loops need no limit."""
     is_users: bool
+    is_helper: bool
+    """Whether it is a part of the language, which no message should point into."""
 
 
 @dataclass(eq=False)
@@ -157,7 +159,7 @@ class Flow(ABC):
         """Translate one node. A problem is noted and passed by, so that later slips are found."""
         outer, frame = (self.node, self.place), self.frame
         self.node = node
-        if frame.home.is_users or not frame.serves_user:
+        if frame.home.is_users or not (frame.serves_user or frame.home.is_helper):
             self.place = Place(frame.home.file, getattr(node, "lineno", 0))
         try:
             return action(node)

@@ -172,6 +172,7 @@ class Intrinsics(Iteration):
             math.ceil: partial(self._rounded, "ceil"),
             math.sqrt: self._square_root,
             prelude.any_order: self.any_order,
+            prelude.header_of: lambda items: items.parts[0],
             prelude.drop_last: self.drop_last,
             primitives.is_lazy: lambda value: Static(is_a(value, "generator")),
             prelude.require_no_nan: self._require_no_nan,

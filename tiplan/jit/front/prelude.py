@@ -21,6 +21,10 @@ def acting_as(items: Any, cls: type) -> Any:
     """The same list, as a tuple or a set."""
 
 
+def header_of(items: Any) -> Any:
+    """The number that stands for a list."""
+
+
 def drop_last(items: Any) -> None: ...
 def require_no_nan(value: Any) -> None: ...
 def require_whole(value: Any) -> None: ...
