@@ -36,6 +36,8 @@ class SmallWorld:
             parts = term.children()
             return term.update(*map(self._spelt_out, parts)) if parts else term
         names = [z3.FreshConst(term.var_sort(k)) for k in range(term.num_vars())]
+        if any(name.sort() not in self._elements for name in names):
+            return term
         body = self._spelt_out(z3.substitute_vars(term.body(), *reversed(names)))
         places = product(*(self._elements[name.sort()] for name in names))
         cases = [z3.substitute(body, *zip(names, place, strict=True)) for place in places]
