@@ -126,7 +126,7 @@ class Agent(View[World]):
 
     def occupied(self, node: int) -> bool:
         """Whether the node is some agent's tail, or an extended agent's head."""
-        return bool(self._owner.holder[node_of(self, node)] != NOBODY)
+        return bool(self._owner.holder_of(node_of(self, node)) != NOBODY)
 
     def occupant(self, node: int) -> Self:
         """The agent that occupies the node; there must be one."""
@@ -135,19 +135,16 @@ class Agent(View[World]):
         return peer_of(self, self._owner.holder[node])
 
     def is_requested(self, node: int) -> bool:
-        return bool(self._owner.requests[node_of(self, node)])
+        return bool(self._owner.requests_for(node_of(self, node)))
 
     def requesters(self, node: int) -> Iterator[Self]:
         """The requesting agents whose head is this node."""
         world, node = self._owner, node_of(self, node)
         place = world.around_begin[node]
-        while world.requests[node] and place + 1 < world.around_begin[node + 1]:
+        while world.requests_for(node) and place + 1 < world.around_begin[node + 1]:
             place += 1
-            holder = world.holder[world.around[place]]
-            if holder != NOBODY:
-                other = peer_of(self, holder)
-                if other.head == node and other.mode == REQUESTING:
-                    yield other
+            if (requester := world.requester_at(place, node)) != NOBODY:
+                yield peer_of(self, requester)
 
     def neighbours(self, node: int) -> Iterator[Node]:
         """Where the lanes from this node lead."""
@@ -166,7 +163,7 @@ class Agent(View[World]):
         world, tail = self._owner, self.tail
         for place in range(world.around_begin[tail] + 1, world.around_begin[tail + 1]):
             node = world.around[place]
-            if world.holder[node] != NOBODY and peer_of(self, world.holder[node]).tail == node:
+            if world.holder_of(node) != NOBODY and peer_of(self, world.holder[node]).tail == node:
                 yield peer_of(self, world.holder[node])
 
     def adjacent(self, node: int, other: int) -> bool:
@@ -224,6 +221,8 @@ def agent_in(cls: type[A], world: World, index: int) -> A:
 
 
 def peer_of(agent: A, index: int) -> A:
+    """Code reaches another agent only through this, which the explorer's memo relies on."""
+    agent._owner.meet(index)
     return like(agent, index, index * agent._owner.stride)
 
 

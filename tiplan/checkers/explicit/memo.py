@@ -79,7 +79,7 @@ def new_memo(planner: type[Planner], agent_count: int) -> Memo:
     """It stays empty for a rule that reaches into the model's insides."""
     words = np.zeros((agent_count * _ENTRIES_AN_AGENT + 1) * _ENTRY_WORDS, np.int64)
     return Memo(
-        is_sound=False and not Surroundings(planner).names & _WAYS_ROUND_THE_RECORD,  # noqa: SIM223
+        is_sound=not Surroundings(planner).names & _WAYS_ROUND_THE_RECORD,
         entries=words[-(words.ctypes.data // 8) % _ENTRY_WORDS :],
         held=unshared(agent_count, np.int64),
         requested=unshared(agent_count, np.int64),
