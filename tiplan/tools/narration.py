@@ -16,6 +16,7 @@ from tiplan.model.trace import (
     Trace,
 )
 
+_MOST_TOLD = 4
 _TOLD_BY_THE_MOVE = ("tail", "head", "mode", "arrivals", "fault", "own_priority")
 _TOLD_BY_THE_ORDER = ("goal", "just_arrived")
 
@@ -118,9 +119,13 @@ def diagnosis(trace: Trace) -> str:
     sentences = [_finding(trace)]
     ending = trace.states[-1 if trace.loop is None else trace.loop :]
     if trace.loop is not None or trace.violates == "deadlock-freedom":
-        for cycle in request_cycles(ending[0]):
-            if all(cycle in request_cycles(state) for state in ending):
-                sentences += [_deadlock(trace, cycle), *_orphans(trace, cycle)]
+        cycles = request_cycles(ending[0])
+        for state in ending:
+            cycles = cycles and [cycle for cycle in request_cycles(state) if cycle in cycles]
+        for cycle in cycles[:_MOST_TOLD]:
+            sentences += [_deadlock(trace, cycle), *_orphans(trace, cycle)]
+        if cycles[_MOST_TOLD:]:
+            sentences.append(f"There are {len(cycles)} such cycles in all.")
     if trace.loop is not None:
         frozen = all(state == ending[0] for state in ending)
         sentences.append(
@@ -171,7 +176,9 @@ def _finding(trace: Trace) -> str:
             f"{names[k]} {FAULTS[a['fault']]}." for k, a in enumerate(last) if a["fault"]
         )
     if trace.violates == "reachability":
-        return " ".join(_starvation(trace, agent) for agent in trace.culprits)
+        told = [_starvation(trace, agent) for agent in trace.culprits[:_MOST_TOLD]]
+        rest = [f"In all {len(trace.culprits)} agents starve."] * (len(trace.culprits) > _MOST_TOLD)
+        return " ".join(told + rest)
     if trace.violates == "dominant-progress":
         fate = "is sent back to contracted" if trace.loop is None else "never extends"
         return f"{who} requests a node with the highest priority of all, and {fate}."
@@ -227,4 +234,6 @@ def _orphans(trace: Trace, cycle: list[int]) -> list[str]:
 
 
 def _listed(words: list[str]) -> str:
+    if len(words) > 4 * _MOST_TOLD:
+        words = [*words[: 3 * _MOST_TOLD], f"{len(words) - 3 * _MOST_TOLD} more"]
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

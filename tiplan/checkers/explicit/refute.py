@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tiplan.checkers.explicit.commit import ALWAYS_FINISH
 from tiplan.checkers.explicit.lassos import Lassos, Route
 from tiplan.checkers.explicit.limits import GaveUp
 from tiplan.checkers.explicit.paths import Edge
@@ -31,7 +32,9 @@ def refute(search: Search, prop: Property, fairness: str = "weak") -> Route | No
     if prop in search.refuted:
         return search.refuted[prop]
     if prop.kind != "invariant":
-        routes = [route for route in _lassos(search, prop, fairness) if route]
+        routes = filter(None, _lassos(search, prop, fairness))
+        if search.space.store.count >= ALWAYS_FINISH:  # Another agent's may be shorter, but slow.
+            return next(routes, None)
         return min(routes, key=lambda route: len(route.edges), default=None)
     if violation_depth(search, prop) is None:
         return None

@@ -30,7 +30,8 @@ MAX_AGENTS = 62
 _BATCH, _FIRST_BATCH = 16_384, 64
 _SECONDS_A_BATCH = 0.05
 _WORTH_THREADS = 30_000
-_GROWTH_TO_A_MILESTONE = 24
+_GROWTH_TO_A_MILESTONE, _LIFELONG_GROWTH = 24, 3
+"""Under endless orders a gridlock is likely, and the end of the search is far."""
 _SHARE_OF_THE_TIME = 0.85
 """If there is liveness to decide, the rest is left for that."""
 
@@ -85,12 +86,13 @@ class Search:
     def run(self, at_milestone: Callable[[], None] = lambda: None) -> None:
         """`at_milestone` is called a few times in a long search, and may add to `refuted`."""
         store, milestone = self.space.store, committing.ALWAYS_FINISH
+        growth = _LIFELONG_GROWTH if self.system.lifelong else _GROWTH_TO_A_MILESTONE
         try:
             with deferring_interrupts() as self._interrupt:
                 while store.expanded < store.count:
                     outcome = self._round()
                     if outcome == committing.STORE_FULL and store.count >= milestone:
-                        milestone = _GROWTH_TO_A_MILESTONE * store.count
+                        milestone = growth * store.count
                         at_milestone()
                         self._note_refuted()
                     self._make_room(outcome)
