@@ -71,7 +71,8 @@ GRAMMAR = {
         " | self.LIMIT | EDGE | Level.HIGH | self.agent_count",
         "(INT + INT) | (INT - INT) | (INT * INT) | (INT // INT) | (INT % INT) | (INT & INT)"
         " | (INT ^ INT) | (INT << (INT % 70 - 2)) | (INT >> (INT % 70 - 2)) | (-INT) | (~(INT + 0))"
-        " | int((INT % 9 - 4) ** (INT % 45)) | abs(INT) | int(FLOAT) | math.floor(FLOAT) | (BOOL + BOOL)"
+        " | int((INT % 9 - 4) ** (INT % 45)) | abs(INT) | int(FLOAT) | math.floor(FLOAT)"
+        " | (BOOL + BOOL)"
         " | (INT if BOOL else INT) | (INT or INT) | (INT and INT) | min(INT, INT) | len(ITEMS_)"
         " | max(INT, INT, INT, key=lambda i: INT) | min(ITEMS, default=INT) | sum(ITEMS) | NODE"
         " | max(ITEMS, key=lambda j: PAIR, default=INT) | sum(BOOL for i in ITEMS) | len(SET)"
@@ -146,7 +147,8 @@ GRAMMAR = {
     ),
     "LOCAL": (
         "i = INT | j = INT | i += INT | j //= INT | i, j = PAIR | maybe = INT | maybe = None"
-        " | late = INT | i = late | items.append(INT) | items = LIST | items += LIST | j = items.pop()"
+        " | late = INT | i = late | items.append(INT) | items = LIST | items += LIST"
+        " | j = items.pop()"
         " | items[INT % 3] = INT | items.sort(key=lambda i: INT) | items.insert(INT, INT)"
         " | assert BOOL or BOOL, f'{i}' | other = items; other.append(INT) | i = box.bump(INT)",
         "if BOOL:BLOCK | if BOOL:BLOCK\nelif INT:BLOCK\nelse:BLOCK | for i in ITEMS_FIXED:LOOP"

@@ -7,7 +7,8 @@ from types import FunctionType
 from typing import Any
 
 from tiplan.jit import Kernel
-from tiplan.jit.form import Form
+from tiplan.jit.form import Form, Place
+from tiplan.jit.front.flow import UNFORESEEN, Problem
 from tiplan.jit.front.translator import Untranslatable, translate
 from tiplan.jit.kernel import off_the_clock
 from tiplan.jit.surroundings import Surroundings
@@ -64,6 +65,16 @@ def load(make: Maker, arguments: tuple[Any, ...], _version: object) -> Loaded:
         return Loaded(Kernel(function, form_of(function)))
     except Untranslatable as obstacle:
         return Loaded(Kernel(function, is_plain=True), obstacle)
+    except PlannerError:
+        raise
+    except Exception:
+        return unforeseen(function)
+
+
+def unforeseen(function: Callable[[World, int], int | None]) -> Loaded:
+    """For a fault in the compiler itself."""
+    problem = Problem(False, UNFORESEEN, Place(function.__code__.co_filename, 0))
+    return Loaded(Kernel(function, is_plain=True), Untranslatable(problem))
 
 
 def guarded(loaded: Loaded, *roots: object) -> Entry:

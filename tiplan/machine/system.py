@@ -18,7 +18,7 @@ from tiplan.language.planner import Planner, fields_of, name_of
 from tiplan.machine import entries
 from tiplan.machine.blueprint import Blueprint
 from tiplan.machine.entries import Entry, Maker
-from tiplan.machine.loading import Loaded, guarded, load, version_of
+from tiplan.machine.loading import Loaded, guarded, load, unforeseen, version_of
 from tiplan.machine.priorities import first_doubt
 from tiplan.memory.distances import Distances
 from tiplan.memory.world import World, rebuild_indexes
@@ -127,7 +127,11 @@ class System:
         if (make, more) not in self._entries:
             self._entries[make, more] = self._prepared(self._load(make, *more), *more)
         entry = self._entries[make, more]
-        return entry.loaded() if compiled else entry
+        try:
+            return entry.loaded() if compiled else entry
+        except (KeyError, RuntimeError):  # The back end, or LLVM, cannot use the form.
+            self._entries[make, more] = self._prepared(unforeseen(entry.function), *more)
+            return self._entries[make, more].loaded()
 
     def _prepared(self, loaded: Loaded, *more: Any) -> Entry:
         if obstacle := loaded.obstacle:

@@ -40,6 +40,9 @@ from tiplan.jit.front.values import (
 Variables = dict[tuple[Scope, str], Value]
 Consumer = Callable[[Value], object]
 
+UNFORESEEN = "code of a kind that the compiler did not foresee"
+"""A fault of ours must not stop a user's check, when Python can run the code."""
+
 _MOST_STEPS = 400_000
 _MOST_PASSES = 6
 _DEEPEST = 80
@@ -166,6 +169,13 @@ class Flow(ABC):
         except (Beyond, Slip) as problem:
             self.problems.append(Problem(isinstance(problem, Slip), str(problem), self.place))
             return Unknown(str(problem))
+        except (Unreachable, TooLarge, RecursionError):
+            raise
+        except Exception:
+            if not (frame.home.is_users or frame.serves_user):
+                raise
+            self.problems.append(Problem(False, UNFORESEEN, self.place))
+            return Unknown(UNFORESEEN)
         finally:
             self.node, self.place = outer
 

@@ -16,7 +16,7 @@ from tiplan.jit.form import Const, Let, Place, Var
 from tiplan.jit.front import prelude
 from tiplan.jit.front.flow import Beyond
 from tiplan.jit.front.iteration import Iteration
-from tiplan.jit.front.numbers import value_of
+from tiplan.jit.front.numbers import is_numpys_bool, value_of
 from tiplan.jit.front.objects import class_of, member_of
 from tiplan.jit.front.values import (
     NONE,
@@ -176,6 +176,7 @@ class Intrinsics(Iteration):
             prelude.drop_last: self.drop_last,
             primitives.is_lazy: lambda value: Static(is_a(value, "generator")),
             prelude.require_no_nan: self._require_no_nan,
+            prelude.require_flag: lambda flag: value_of(self.whole(flag, "a flag")),
             prelude.require_whole: self._require_whole,
             prelude.require_sequence: self._require_sequence,
             primitives.wrap: lambda word: value_of(self.whole(word)),
@@ -219,7 +220,7 @@ class Intrinsics(Iteration):
         return self.let(type, "copy", result) if is_foreign else value_of(result)
 
     def _index(self, value: Value) -> Value:
-        if (number := atom_of(value)) and number.type != "float":
+        if (number := atom_of(value)) and number.type != "float" and not is_numpys_bool(number):
             return self._convert("int", value)
         if isinstance(value, Unknown) or self.special(value, "__index__"):
             self.refuse("this index", value)

@@ -20,10 +20,15 @@ def value_of(number: Atom) -> Value:
     return number if isinstance(number, Var) else Static(number.value)
 
 
+def is_numpys_bool(number: Atom) -> bool:
+    """Unlike Python's, it is no whole number."""
+    return number.type == "bool" and number.kind == FOREIGN
+
+
 class Numbers(Flow):
     def whole(self, value: Value, what: str = "an index") -> Atom:
         number = atom_of(value)
-        if number is None or number.type not in ("int", "bool"):
+        if number is None or number.type not in ("int", "bool") or is_numpys_bool(number):
             self.refuse(f"{what} that is not a whole number", value)
         return self.converted(number, "int")
 
@@ -31,7 +36,8 @@ class Numbers(Flow):
         if number.type == type:
             return number
         if isinstance(number, Const):
-            return Const({"int": int, "float": float, "bool": bool}[type](number.value), type)
+            convert = {"int": int, "float": float, "bool": bool}[type]
+            return Const(self.fold(convert, number.value).value, type)
         if type == "bool":
             return self.let("bool", "ne", number, self.converted(ZERO, number.type))
         if type == "float":
@@ -68,7 +74,7 @@ class Numbers(Flow):
     def unary(self, action: Any, number: Var) -> Value:
         if action is operator.invert and number.type == "bool":
             raise Slip("~ makes True into -2 and False into -1, which are both true; write `not`")
-        is_odd = number.kind == NARROW or (number.kind == FOREIGN and number.type == "bool")
+        is_odd = number.kind == NARROW or is_numpys_bool(number)
         if is_odd or (action is operator.invert and number.kind == FOREIGN):
             raise Beyond("this operator on a number of numpy's or a flag")
         if action is operator.invert:

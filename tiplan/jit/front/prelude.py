@@ -27,6 +27,7 @@ def header_of(items: Any) -> Any:
 
 def drop_last(items: Any) -> None: ...
 def require_no_nan(value: Any) -> None: ...
+def require_flag(value: Any) -> None: ...
 def require_whole(value: Any) -> None: ...
 def require_sequence(value: Any) -> None: ...
 def float_power(base: int, exponent: int) -> Any: ...
@@ -261,11 +262,17 @@ def reverse(items: Any) -> None:
 
 
 def sort(items: Any, *, key: Any = None, reverse: bool = False) -> None:
-    replace_all(items, sorted(items, key=key, reverse=reverse))
+    unsorted = list(items)
+    items.clear()  # To its `key`, Python's list looks empty.
+    result = sorted(unsorted, key=key, reverse=reverse)
+    if items:
+        raise ValueError("list modified during sort")
+    replace_all(items, result)
 
 
 def sorted_list(items: Any, *, key: Any = None, reverse: bool = False) -> list[Any]:
     """By insertion, which is stable, as Python's sort is."""
+    require_flag(reverse)
     result = list(any_order(items) if key is None else items)
     scores = [item if key is None else key(item) for item in result]
     for last in range(1, len(result)):
