@@ -18,6 +18,7 @@ class Measured:
     seconds: float
     megabytes: float
     """The peak resident size."""
+    cpu_seconds: float
 
     @property
     def json(self) -> dict:
@@ -36,7 +37,8 @@ def measure(*command: object, folder: Path | None = None, **environment: str) ->
         output.seek(0), errors.seek(0)
         if child.returncode not in (0, 1, 3):
             sys.exit(f"{' '.join(words)} ended with {child.returncode}:\n{errors.read()}")
-        return Measured(output.read(), seconds, usage.ru_maxrss / 1024)
+        cpu = usage.ru_utime + usage.ru_stime
+        return Measured(output.read(), seconds, usage.ru_maxrss / 1024, cpu)
 
 
 def tiplan(*arguments: object, cold: bool = False) -> Measured:
@@ -44,6 +46,14 @@ def tiplan(*arguments: object, cold: bool = False) -> Measured:
     with tempfile.TemporaryDirectory() as empty:
         cache = {"TIPLAN_CACHE_DIR": empty} if cold else {}
         return measure(sys.executable, "-m", "tiplan", *arguments, **cache)
+
+
+def programs() -> dict[str, list[str]]:
+    """This tiplan, and that in TIPLAN_BASELINE, the `tiplan` command of another version."""
+    other = os.environ.get("TIPLAN_BASELINE")
+    # The other must not find this one on the path.
+    theirs = {"Baseline": ["env", "-u", "PYTHONPATH", other]} if other else {}
+    return {"This version": [sys.executable, "-m", "tiplan"]} | theirs
 
 
 def data_folder() -> Path:

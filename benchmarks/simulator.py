@@ -4,36 +4,28 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from measure import data_folder, heading, row, tiplan
+from measure import data_folder, heading, measure, programs, row, tiplan
 
-# Seconds a run of the authors' C++ program, measured on one core of the same kind of machine.
-AUTHORS = {
-    "random-32-32-10_even-1_35agents": 0.016,
-    "random-64-64-20_even-1_200agents": 1.2,
-    "den312d_even-1_200agents": 5.6,
-}
+PAPER = (
+    "random-32-32-10_even-1_35agents",
+    "random-64-64-20_even-1_200agents",
+    "den312d_even-1_200agents",
+)
 WAREHOUSE = "warehouse-20-40-10-2-2.map"
 
 
-def against_the_authors(data: Path) -> None:
-    heading(
-        "Causal-PIBT, one core, 100 runs (the median of 15 rounds)",
-        *("Instance", "Sum of costs", "ms a run", "Least", "Most", "Authors' ms", "Ratio", "MB"),
-    )
-    for name, theirs in AUTHORS.items():
-        command = ("simulate", data / "paper" / "instances" / f"{name}.txt", "--jobs", 1, "--json")
-        tiplan(*command)
-        # The peer is a fixed figure, so the machine's noise does not cancel out of the ratio.
-        rounds = [tiplan(*command, "--runs", 100) for _ in range(15)]
-        ours = [result.json["seconds"] / 100 for result in rounds]
-        row(
-            name,
-            rounds[0].json["soc_mean"],
-            *(1000 * summary(ours) for summary in (median, min, max)),
-            1000 * theirs,
-            theirs / median(ours),
-            rounds[0].megabytes,
-        )
+def the_papers_instances(data: Path) -> None:
+    """Versions take turns, and noise only ever adds time, so the least are compared."""
+    versions = programs()
+    heading("Causal-PIBT on one core: ms a run, the least of 9 rounds of 30", "Instance", *versions)
+    for name in PAPER:
+        file = data / "paper" / "instances" / f"{name}.txt"
+        command = ("simulate", file, "--jobs", 1, "--json", "--runs", 30)
+        rounds = [
+            [measure(*program, *command).json["seconds"] for program in versions.values()]
+            for _ in range(9)
+        ]
+        row(name, *(1000 * min(times) / 30 for times in zip(*rounds, strict=True)))
 
 
 def at_scale(data: Path) -> None:
@@ -67,7 +59,7 @@ def _timed(*command: object) -> tuple[int, float, float, float, int]:
 
 
 def main() -> None:
-    against_the_authors(data_folder())
+    the_papers_instances(data_folder())
     at_scale(data_folder())
 
 

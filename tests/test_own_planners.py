@@ -205,8 +205,8 @@ def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
         ).stdout
 
     assert output(tmp_path) == "[0 1]\n"
-    (entry,) = tmp_path.iterdir()
-    entry.write_bytes(entry.read_bytes()[:-100])
+    for entry in tmp_path.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-100])
     assert output(tmp_path) == output(entry / "under-a-file") == "[0 1]\n"
 
 

@@ -155,6 +155,8 @@ class Form:
     entry: Routine
     requests: dict[tuple[Any, ...], Place]
     """What `prepared` was asked for, and where."""
+    modules: frozenset[str] = frozenset()
+    """Whose functions were read."""
 
 
 def bodies(statement: Statement) -> tuple[list[Statement], ...]:

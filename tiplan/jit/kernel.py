@@ -14,6 +14,7 @@ from tiplan.jit.front.translator import translate
 from tiplan.jit.llvm import PART_BITS, Module, module_of
 from tiplan.jit.native import load
 from tiplan.jit.primitives import functions_by_handle
+from tiplan.jit.recall import recalled, remember
 
 P = ParamSpec("P")
 
@@ -57,6 +58,14 @@ class Kernel(Generic[P]):
     ) -> None:
         self.function, self.form, self.is_plain = function, form, is_plain
         self._module: tuple[int, Module] | None = None
+        self._recalled: Module | None = None
+
+    @classmethod
+    def recall(cls, function: Callable[P, int | None]) -> Self | None:
+        """The kernel, with no form, if an earlier run has translated the same code."""
+        kernel = cls(function)
+        kernel._recalled = off_the_clock(lambda: recalled(function))
+        return kernel if kernel._recalled else None
 
     def __call__(self, *arguments: P.args, **_: P.kwargs) -> int:
         if INTERPRETED or self.is_plain:
@@ -103,8 +112,10 @@ class Kernel(Generic[P]):
         if self.is_plain:
             self._callback = self._prototype(self._called_back)
             return ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-        form = self.form or translate(self.function, self._kinds, lambda _: True)
-        module = module_of(form.entry)
+        module = None if self.form else self._recalled or recalled(self.function)
+        if module is None:
+            form = self.form or translate(self.function, self._kinds, lambda _: True)
+            remember(form, module := module_of(form.entry))
         address, stamp = load(module.text)
         self._module, _modules[stamp] = (stamp, module), module
         return address

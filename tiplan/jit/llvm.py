@@ -161,8 +161,15 @@ class _Function:
         self.begin(good)
 
     def pass_on(self, status: str, blame: int = 0) -> None:
-        failed = self.op(f"icmp ne i64 {status}, 0")
-        self.fail_if(failed, lambda: self.op(f"or i64 {status}, {blame}"))
+        """A status from another kernel, or from Python, is complete already."""
+
+        def blamed() -> str:
+            is_ours = self.op(f"icmp ult i64 {status}, {1 << 2 * PART_BITS}")
+            return self.op(
+                f"or i64 {status}, {self.op(f'select i1 {is_ours}, i64 {blame}, i64 0')}"
+            )
+
+        self.fail_if(self.op(f"icmp ne i64 {status}, 0"), blamed if blame else lambda: status)
 
     def status_of(self, failure: Failure) -> str:
         return str(_number(self.module.failures, failure) | (self.at.blame or 0))

@@ -8,7 +8,7 @@ import builtins
 import dis
 import hashlib
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum
@@ -40,6 +40,7 @@ _STEADY = _LIBRARIES | {
 """Their functions give the same answer each time."""
 _UNSTEADY = (id, input, open, eval, exec, globals, __import__)
 _REFLECTIVE = {"getattr", "vars", "__dict__", "attrgetter", "methodcaller", "dir", "hasattr"}
+_REFLECTIVE |= {"setattr", "delattr"}
 _PLAIN = (int, float, complex, str, bytes, type(None), range, np.generic, type(...))
 _SEQUENCES = (tuple, list, deque)
 _MISSING = object()
@@ -181,6 +182,7 @@ class Surroundings:
             yield from self._watching(lambda: tuple(item)) if type(item) is not tuple else item
         elif isinstance(item, dict | MappingProxyType):
             yield from self._watching(lambda: (*item.keys(), *item.values()))
+            yield from [item.default_factory] if isinstance(item, defaultdict) else []
         elif isinstance(item, set | frozenset):
             yield from sorted(self._watching(lambda: tuple(item)), key=repr)
         elif isinstance(item, np.ndarray) and item.dtype.hasobject:
@@ -241,6 +243,7 @@ class Surroundings:
         ours = [base for base in cls.__mro__ if is_ours(base)]
         # What tiplan's base classes work out for themselves may differ between releases.
         derived = {name for base in ours for name in getattr(base, "_derived", ())}
+        self._label = cls.__name__
         methods = [n for n, m in vars(cls).items() if n[:2] == "__" and isinstance(m, FunctionType)]
         names = {*self._named(vars(cls)), *methods} - derived
         yield cls.__bases__
@@ -272,7 +275,7 @@ class Surroundings:
         """Absent ones too, since code may add them."""
         wanted = self.names | (self._offered & set(namespace))
         if self.names & _REFLECTIVE:
-            wanted |= set(namespace)
+            wanted |= set(self._watching(lambda: tuple(n for n in namespace if n[:2] != "__")))
         return sorted(name for name in wanted if not name.startswith(("__", "_tiplan", "_abc")))
 
     def _members(self, namespace: Any, names: list[str], prefix: str = "") -> Iterator[object]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, wraps
+from functools import cached_property, lru_cache, wraps
 from types import FunctionType
 from typing import Any
 
@@ -28,6 +28,10 @@ class Loaded:
     obstacle: Untranslatable | None = None
     """Why it runs as plain Python."""
 
+    @cached_property
+    def form(self) -> Form:
+        return self.entry.form or form_of(self.entry.function)
+
 
 def is_the_models(function: FunctionType) -> bool:
     """Everything else, the built-in planners too, is translated as a user's code is."""
@@ -35,7 +39,7 @@ def is_the_models(function: FunctionType) -> bool:
 
 
 def form_of(
-    function: Callable[[World, int], int],
+    function: Callable[[World, int], int | None],
     is_trusted: Callable[[FunctionType], bool] = is_the_models,
     stand_ins: Mapping[Any, Any] = {},
 ) -> Form:
@@ -62,7 +66,7 @@ def version_of(planner: type[Planner], surroundings: Surroundings) -> object:
 def load(make: Maker, arguments: tuple[Any, ...], _version: object) -> Loaded:
     function = make(*arguments)
     try:
-        return Loaded(Kernel(function, form_of(function)))
+        return Loaded(Kernel.recall(function) or Kernel(function, form_of(function)))
     except Untranslatable as obstacle:
         return Loaded(Kernel(function, is_plain=True), obstacle)
     except PlannerError:
@@ -96,7 +100,9 @@ def guarded(loaded: Loaded, *roots: object) -> Entry:
         try:
             with watched():
                 result = function(world, number)
-        except (SystemExit, GeneratorExit) as stop:
+        except (Exception, KeyboardInterrupt):
+            raise
+        except BaseException as stop:
             raise RuntimeError(f"it raised {stop!r}").with_traceback(stop.__traceback__) from None
         if what := changed():
             world.in_user_code = False

@@ -92,7 +92,7 @@ class System:
         ):
             if loaded.obstacle:
                 return _doubt("runs as plain Python, and so may", loaded.obstacle.place)
-            if loaded.entry.form and (place := first_doubt(loaded.entry.form, setters)):
+            if place := first_doubt(loaded.form, setters):
                 return _doubt("seems to", place)
         return None
 

@@ -49,6 +49,7 @@ class _Translated:
 class Calls(Operators):
     is_trusted: Callable[[FunctionType], bool]
     routines: dict[Hashable, _Translated]
+    modules: set[str]
 
     def callee_of(self, function: FunctionType) -> Callee:
         code = function.__code__
@@ -56,6 +57,7 @@ class Calls(Operators):
             raise Beyond(f"a call to {function.__qualname__}")
         if (node := tree_of(function)) is None:
             raise Beyond(f"{code.co_qualname}, whose source is missing or has changed,")
+        self.modules.add(function.__globals__.get("__name__", ""))
         home = Home(
             code.co_filename,
             function.__globals__,

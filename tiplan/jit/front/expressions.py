@@ -223,9 +223,13 @@ class Expressions(Intrinsics):
         known = [bound.value for bound in (start, stop, step) if isinstance(bound, Static)]
         if len(known) == 3 and (isinstance(container, Static) or is_a(container, "tuple")):
             return self.item(container, Static(slice(*known)))
-        if class_of(container) not in (list, tuple) or step is not NONE:
+        is_reversal = known == [None, None, -1] and type(known[2]) is int
+        if class_of(container) not in (list, tuple) or not (step is NONE or is_reversal):
             self.refuse("this slice", container)
-        result = self.apply(prelude.sliced, container, start, stop)
+        if is_reversal:
+            result = self.apply(list, self.apply(reversed, container))
+        else:
+            result = self.apply(prelude.sliced, container, start, stop)
         return self.apply(prelude.acting_as, result, Static(class_of(container)))
 
     # Collections

@@ -18,6 +18,7 @@ from tiplan.jit.front.flow import Beyond
 from tiplan.jit.front.iteration import Iteration
 from tiplan.jit.front.numbers import is_numpys_bool, value_of
 from tiplan.jit.front.objects import class_of, member_of
+from tiplan.jit.front.source import tree_of
 from tiplan.jit.front.values import (
     NONE,
     Record,
@@ -146,7 +147,10 @@ class Intrinsics(Iteration):
             return self.split(lambda key: self.entry(members, key, unlisted), *arguments)
         if issubclass(cls, tuple) and (names := getattr(cls, "_fields", None)):
             given = dict(zip(names, arguments, strict=False)) | dict(keywords)
-            if len(arguments) + len(keywords) == len(names) and set(given) == set(names):
+            is_once_each = len(arguments) + len(keywords) == len(given)
+            given = {k: Static(v) for k, v in getattr(cls, "_field_defaults", {}).items()} | given
+            is_generated = tree_of(cls.__new__) is None  # type: ignore[arg-type]
+            if is_generated and is_once_each and set(given) == set(names):
                 return tuple_of([given[name] for name in names], cls)
         is_plain = member_of(cls, "__new__") is vars(object)["__new__"] and not is_library(cls)
         if not is_plain or isinstance(member_of(type(cls), "__call__"), FunctionType):

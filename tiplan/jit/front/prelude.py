@@ -4,6 +4,7 @@ None of this runs: each function is inlined where a rule uses the built-in. The 
 body, since the front end knows them by name.
 """
 
+import math
 import operator
 from collections.abc import Iterator
 from typing import Any
@@ -60,6 +61,13 @@ def power(base: int, exponent: int) -> Any:
 
 def absolute(number: Any) -> Any:
     return -number if number < 0 else number + 0
+
+
+def rounded(number: Any) -> int:
+    """Halves go to the even neighbour."""
+    below = math.floor(number)
+    rest = number - below
+    return below + 1 if rest > 0.5 or (rest == 0.5 and below % 2) else below
 
 
 def divided(number: int, divisor: int) -> tuple[int, int]:
@@ -390,6 +398,7 @@ BUILT_INS: dict[Any, Any] = {
     list: list_of,
     map: mapped,
     reversed: backwards,
+    round: rounded,
     set: set_of,
     sorted: sorted_list,
     sum: sum_of,

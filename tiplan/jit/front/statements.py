@@ -155,6 +155,8 @@ class Statements(Expressions):
         error = self.expression(written) if written else NONE
         if not isinstance(error, Static) or not isinstance(error.value, type):
             raise Beyond("this `raise`")
+        if not issubclass(error.value, Exception):
+            raise Beyond(f"raising {error.value.__name__}")
         arguments = made.args if isinstance(made, ast.Call) else []
         self.fail(error.value, self._message(arguments[0] if arguments else None))
 

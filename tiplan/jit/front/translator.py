@@ -37,9 +37,10 @@ def translate(
     A trusted function becomes a routine, whose sums wrap round. Any other is inlined and checked.
     """
     assert isinstance(function, FunctionType)
-    shapes, routines = Shapes(), dict[Any, Any]()
+    shapes, routines, modules = Shapes(), dict[Any, Any](), set[str]()
     for _ in range(_MOST_ATTEMPTS):
         attempt = _Translator(shapes, routines, is_trusted, stand_ins)
+        attempt.modules = modules
         with _deep_stack():
             form = attempt.run(function, kinds)
         if attempt.problems or not shapes.are_outdated:
@@ -90,7 +91,7 @@ class _Translator(Statements):
                 self.guarded(callee.node, lambda _: self.split(give, self.inline(callee, bound)))
         except (TooLarge, RecursionError):
             self.problems.append(Problem(False, "so much code", self.place))
-        return Form(entry, self.requests)
+        return Form(entry, self.requests, frozenset(self.modules))
 
 
 @contextmanager
