@@ -41,6 +41,9 @@ class Lassos:
             return None
         return self._close(self._reach(0, np.ones_like(regions[0]), components != 0), components)
 
+    def can_stay_in(self, region: Any) -> bool:
+        return self._components([region], None) is not None
+
     def never_leaving(self, region: Any) -> Route | None:
         """A fair run that lies in the region from its very start."""
         return self._staying_from(self._only(0), region, lambda _: [])

@@ -122,6 +122,10 @@ def _lassos(search: Search, prop: Property, fairness: str) -> Iterator[Route | N
     if prop.lasting:
         yield lassos.staying_in(*_parts(search, prop))
         return
+    if prop.kind != "until" and not prop.together:
+        anyone = _false_of(search, prop.holds, None)
+        if np.count_nonzero(anyone) < len(anyone) / 8 and not lassos.can_stay_in(anyone):
+            return  # One search has done for all the agents.
     for agent in [None] if prop.together else range(search.system.instance.agent_count):
         bad = _false_of(search, prop.holds, agent)
         if prop.kind == "until":

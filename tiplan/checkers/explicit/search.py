@@ -69,7 +69,7 @@ class Search:
         world = system.new_world()
         if start is not None:
             world.rows = start
-        self.space = Space(world, len(self.questions), limits)
+        self.space = Space(world, len(self.questions), limits, threads)
         self._sought = sum(1 << k for k, p in enumerate(self.invariants) if p in properties)
         self.space.ledger.sought = -1 if liveness else self._sought
         self.batches = [self._new_batch()]

@@ -1,6 +1,9 @@
 """The memory of one search, and growing it within the limit."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,16 +18,16 @@ from tiplan.memory.world import World
 _FIRST_CAPACITY = 40_000
 _FIRST_AGENT_BITS = 10
 _LOAD = 0.75
-_STATES_A_CALL = 2**22
+_ITEMS_A_CALL = 2**19
 _WORTH_RESERVING, _RESERVE, _MOST_RESERVED = 2**22, 128, 2**32
 LIVENESS_BYTES = 15
 """For each state, set aside for the search for fair cycles."""
 
 
 class Space:
-    def __init__(self, world: World, question_count: int, limits: Limits) -> None:
+    def __init__(self, world: World, question_count: int, limits: Limits, threads: int) -> None:
         agents = world.agent_count
-        self.limits, self.question_count = limits, question_count
+        self.limits, self.question_count, self.threads = limits, question_count, threads
         bits = _FIRST_AGENT_BITS if world.stride < 64 else 1  # Rows are long on a large map.
         self.agent_states = new_agent_states(agents, world.stride, bits)
         graph = new_state_graph(agents)
@@ -123,10 +126,16 @@ class Space:
             blocks = (capacity >> BLOCK_BITS) + 1
             graph.block_begin = _extended(graph.block_begin, len(graph.block_begin), blocks)
         store.slots = _extended(store.slots, 0, int(capacity / _LOAD) + 1)
-        np.asarray(store.slots)[:] = 0
         store.capacity, store.number_bits = capacity, capacity.bit_length()
-        for first in range(0, store.count, _STATES_A_CALL):
-            enter_states(store, first, min(first + _STATES_A_CALL, store.count))
+        slots = np.asarray(store.slots)
+        self._share(len(slots), lambda first, end: slots[first:end].fill(0))
+        self._share(store.count, partial(enter_states.loaded(), store))
+
+    def _share(self, count: int, work: Callable[[int, int], object]) -> None:
+        firsts = range(0, count, _ITEMS_A_CALL)
+        ends = [*firsts[1:], count]
+        with ThreadPoolExecutor(self.threads) as pool:
+            list((pool.map if min(len(firsts), self.threads) > 1 else map)(work, firsts, ends))
 
 
 def _extended(buffer: Any, used: int, size: int) -> Any:

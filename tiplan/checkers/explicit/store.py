@@ -2,7 +2,19 @@
 
 from tiplan.checkers.explicit.agent_states import MIX
 from tiplan.checkers.explicit.state_graph import StateGraph
-from tiplan.jit import I64, U8, U32, Const, Struct, Unchecked, kernel, prefetch, shift_right, wrap
+from tiplan.jit import (
+    I64,
+    U8,
+    U32,
+    Const,
+    Struct,
+    Unchecked,
+    compare_and_swap,
+    kernel,
+    prefetch,
+    shift_right,
+    wrap,
+)
 
 LOOKAHEAD = 16
 """How many look-ups ahead the table is prefetched."""
@@ -71,12 +83,11 @@ class Store(Struct):
 
 @kernel
 def enter_states(store: Store, first: int, end: int) -> None:
-    """Put stored states into a table that does not have them yet."""
+    """Put stored states into a table that does not have them yet. Threads may do so at once."""
     for number in range(first, end):
         ahead = min(number + LOOKAHEAD, end - 1)
         prefetch(store.slots, store.home(store.hash_of(store.keys, ahead * store.words)))
         hashed = store.hash_of(store.keys, number * store.words)
-        slot = store.home(hashed)
-        while store.slots[slot]:
+        slot, entry = store.home(hashed), store.tag(hashed) | (number + 1)
+        while store.slots[slot] or compare_and_swap(store.slots, slot, 0, entry):
             slot = slot + 1 if slot + 1 < len(store.slots) else 0
-        store.slots[slot] = store.tag(hashed) | (number + 1)
