@@ -1,7 +1,7 @@
 """The repair, with ways past agents that pushing cannot move. See docs/planners.md.
 
-Theorem 2 rests on one agent: the strongest of those that have never arrived. On a biconnected map
-that agent never swaps, roams or goes round, so for it this rule is still the repair.
+Theorem 2 rests on one agent: the strongest of those that have not been on their goals. On a
+biconnected map that agent never swaps, roams or goes round, so for it this is still the repair.
 """
 
 from collections.abc import Iterable
@@ -13,12 +13,14 @@ from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.planners.repaired import CausalPIBTRepaired
 
 PLAIN, FOLLOWING, LEADING, LEADING_BACK, ROAMING = range(5)
-PATIENCE = 8
+
 LONGEST_CORRIDOR = 1000
+PATIENCE = 8
+"""Arrivals after which an agent that is still being pushed off its goal suspects a livelock."""
 
 # What speaks for or against a node. Only the rough proportions matter.
 TO_THE_RIGHT, WAY_ON = 3, 3
-BESIDE_ANOTHER, IN_THE_WAY, BEING_LEFT, HELD, HELD_BY_STRONGER = -2, -3, -2, -12, -42
+BESIDE_ANOTHER, IN_THE_WAY, BEING_LEFT, HELD, BARRED = -2, -3, -2, -12, -42
 PUSHED_ASTRAY, ASTRAY, STAYING = -4, -10, -40
 LAST_RESORT = -(10**6)
 
@@ -56,13 +58,13 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             return
         pusher = self.parent
         if pusher != self and self.is_cornered_by(pusher):
-            if self.has_lane_to(pusher) and not self.loses_patience():
+            if not self.has_lane_to(pusher) or self.loses_patience():
+                pusher.role = ROAMING
+            elif not self.tries_the_trap():
                 self.turn_round(pusher, LEADING)
                 return
-            pusher.role = ROAMING
-        elif self.tail == self.goal and self.is_requested(self.tail):
-            if pusher == self or self.loses_patience():
-                self.role = ROAMING
+        elif self.is_wanted_off_its_goal() and (pusher == self or self.loses_patience()):
+            self.role = ROAMING  # If it is no child, then who asks is too weak to push it.
         super().when_contracted()
 
     def when_requesting(self) -> None:
@@ -71,7 +73,7 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         elif self.parent == self and not self.settled and self.is_barred(self.head):
             self.release_children()
             self.reset()
-            self.withdraw()
+            self.withdraw()  # To go round. Agents that wait are what a jam is made of.
         else:
             super().when_requesting()
 
@@ -79,9 +81,9 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         left = self.tail
         super().when_extended()
         if self.role == FOLLOWING:
-            self.candidates.discard(left)
+            self.candidates.discard(left)  # That is where the leader wants to go.
         elif self.partner != self and self.partner.head != left:
-            self.end_role()  # It has passed.
+            self.end_role()  # The follower had stepped aside, and this move went past it.
         elif self.role == ROAMING and self.choose(2) == 0:
             self.end_role()
 
@@ -94,7 +96,7 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         if self.parent != self and self.partner != self:
             self.end_role()
 
-    # When to swap
+    # When pushing is of no use
 
     def is_cornered_by(self, pusher: Self) -> bool:
         """Whether a root must get past this agent, and pushing on would not achieve that."""
@@ -110,7 +112,7 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         )
 
     def is_trap(self, node: int, pusher: Self) -> bool:
-        """Whether the pusher would follow down a corridor, and stop in this agent's way back."""
+        """Whether the pusher would follow into a dead end, or stop in this agent's way back."""
         behind = self.tail
         for _ in range(LONGEST_CORRIDOR):
             if behind == pusher.goal:
@@ -128,19 +130,24 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             behind, node = node, onward
         return False
 
+    def tries_the_trap(self) -> bool:
+        """If others block its other ways, a swap may only bring the next one into its place."""
+        return bool(self.candidates) and len(self.searched) > 2 and self.choose(2) == 0
+
+    def is_wanted_off_its_goal(self) -> bool:
+        return self.tail == self.goal and self.is_requested(self.tail)
+
     def is_restless(self) -> bool:
         return self.settled == 1 and self.arrivals > PATIENCE
 
     def loses_patience(self) -> bool:
         return self.is_restless() and self.choose(8) == 0
 
-    def has_lane_to(self, other: Self) -> bool:
-        return any(node == other.tail for node in self.neighbours(self.tail))
-
-    # The swap. Partners take turns: one requests the other's tail, and the other makes way.
+    # The swap. The partners take turns: one requests the other's tail, and the other makes way.
+    # So a node is requested before it is left, and nobody weaker can slip in between.
 
     def turn_round(self, partner: Self, role: int) -> None:
-        """Take back the partner's request for this tail, and request its tail instead."""
+        """Refuse the partner's request: it is to back off, and this agent will follow."""
         self.role, self.partner = FOLLOWING, partner
         partner.role, partner.partner = role, self
         self.parent = self
@@ -158,10 +165,24 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             if not self.adjacent(self.tail, partner.tail):
                 self.end_role()  # A stronger agent has come between them.
             elif self.role != FOLLOWING:
-                self.lead(partner)
+                self.try_to_pass(partner)
 
-    def lead(self, partner: Self) -> None:
-        """Try to pass. A ring may have no place for that, so each kind of leader has a way out."""
+    def make_way(self, partner: Self) -> None:
+        """A follower steps aside, and a leader backs off. Either may push others to do so."""
+        self.searched.add(partner.tail)
+        for node in self.nearby_nodes():
+            if node in (self.tail, partner.tail) or self.strands(node):
+                self.candidates.discard(node)
+        if self.candidates:
+            self.ask_for(self.nearest(self.candidates))
+        elif self.role != LEADING_BACK and self.has_lane_to(partner):
+            # A leader with its back to a wall looks for room at the corridor's other end.
+            self.turn_round(partner, partner.role if self.role == FOLLOWING else LEADING_BACK)
+        else:
+            self.give_up()
+
+    def try_to_pass(self, partner: Self) -> None:
+        """A ring may have no room for it anywhere, so each kind of leader has a way to stop."""
         if self.role == LEADING and not self.nears_goal(self.tail, partner.tail):
             self.end_role()
         elif self.has_lane_to(partner) and (self.role == LEADING or self.choose(64) > 0):
@@ -172,17 +193,8 @@ class CausalPIBTSwap(CausalPIBTRepaired):
     def is_asked_by(self, partner: Self) -> bool:
         return partner.mode == REQUESTING and partner.head == self.tail
 
-    def make_way(self, partner: Self) -> None:
-        self.searched.add(partner.tail)
-        for node in self.nearby_nodes():
-            if node in (self.tail, partner.tail) or self.strands(node):
-                self.candidates.discard(node)
-        if self.candidates:
-            self.ask_for(self.nearest(self.candidates))
-        elif self.role != LEADING_BACK and self.has_lane_to(partner):
-            self.turn_round(partner, partner.role if self.role == FOLLOWING else LEADING_BACK)
-        else:
-            self.give_up()
+    def has_lane_to(self, other: Self) -> bool:
+        return any(node == other.tail for node in self.neighbours(self.tail))
 
     def ask_for(self, node: int) -> None:
         self.candidates.discard(node)
@@ -211,28 +223,29 @@ class CausalPIBTSwap(CausalPIBTRepaired):
     def appeal(self, node: int) -> tuple[int, int]:
         if self.strands(node):
             return 2 * LAST_RESORT, 0
-        if self.role not in (PLAIN, FOLLOWING):
+        if self.role not in (PLAIN, FOLLOWING):  # Any way will do, so the ties are left open.
             is_shunned = self.occupied(node) and not (self.role == ROAMING and self.is_restless())
             return LAST_RESORT if node == self.tail else -int(is_shunned), 0
-        pusher, nears = self.parent, self.nears_goal(self.tail, node)
+        pusher, cost = self.parent, self.cost(node)
+        is_nearer = cost < self.cost(self.tail)
         if pusher != self or self.role == FOLLOWING:
             if pusher != self and pusher.parent == pusher and self.is_trap(node, pusher):
                 return LAST_RESORT, 0
-            points = 0 if nears else PUSHED_ASTRAY
+            points = 0 if is_nearer else PUSHED_ASTRAY
             points += IN_THE_WAY if pusher != self and pusher.nears_goal(self.tail, node) else 0
-        elif nears:
+        elif is_nearer:
             points = 0
-        elif self.settled or not self.is_outranked():
+        elif not self.may_go_round():
             return LAST_RESORT + int(node == self.tail), 0
         elif node == self.tail:
             return STAYING, 0
         else:
             points = ASTRAY
-        return points + self.ease(node), -self.cost(node)
+        return points + self.ease(node), -cost
 
-    def is_outranked(self) -> bool:
-        """Whether a stronger agent is in its way. Only then may a root leave its route."""
-        return any(
+    def may_go_round(self) -> bool:
+        """A root leaves its route only for a stronger agent, so the strongest never does."""
+        return not self.settled and any(
             self.nears_goal(self.tail, node) and self.is_barred(node)
             for node in self.neighbours(self.tail)
         )
@@ -246,26 +259,28 @@ class CausalPIBTSwap(CausalPIBTRepaired):
 
     def ease(self, node: int) -> int:
         """Crowds flow if agents take free nodes, look one step ahead, and keep to the right."""
-        ways = sum(
-            self.nears_goal(node, way) and not self.occupied(way) for way in self.neighbours(node)
-        )
-        points = WAY_ON * (2 if node == self.goal else min(ways, 2))
-        points += BESIDE_ANOTHER * (sum(self.occupied(way) for way in self.neighbours(node)) - 1)
+        points = ways = 0
+        for way in self.neighbours(node):
+            if not self.occupied(way):
+                ways += self.nears_goal(node, way)
+            elif way != self.tail:
+                points += BESIDE_ANOTHER
+        points += WAY_ON * (2 if node == self.goal else min(ways, 2))
         for way in self.neighbours(self.tail):
             if self.nears_goal(self.tail, way):
-                points += TO_THE_RIGHT * self.turn(way, node)
-        if self.occupied(node):
-            other = self.occupant(node)
-            if other.mode == EXTENDED and other.tail == node:
-                return points + BEING_LEFT
-            return points + (HELD_BY_STRONGER if self.is_barred(node) else HELD)
-        return points
+                points += TO_THE_RIGHT * self.side_of(node, way)
+        if not self.occupied(node):
+            return points
+        other = self.occupant(node)
+        if other.mode == EXTENDED and other.tail == node:
+            return points + BEING_LEFT
+        return points + (BARRED if self.is_barred(node) else HELD)
 
-    def turn(self, ahead: int, node: int) -> int:
-        """On a grid, 1 if the node is to the right and -1 if to the left, when facing `ahead`."""
+    def side_of(self, node: int, ahead: int) -> int:
+        """Facing `ahead` on a grid: 1 for the node to the right, -1 to the left. Otherwise 0."""
         x, y = self.number(columns, self.tail), self.number(rows, self.tail)
-        forward = (self.number(columns, ahead) - x) * (self.number(rows, node) - y)
-        return forward - (self.number(rows, ahead) - y) * (self.number(columns, node) - x)
+        across = (self.number(columns, ahead) - x) * (self.number(rows, node) - y)
+        return across - (self.number(rows, ahead) - y) * (self.number(columns, node) - x)
 
     def strands(self, node: int) -> bool:
         """Whether a one-way lane leads there for nothing, and none leads back."""
