@@ -76,6 +76,12 @@ def test_without_symmetry_every_numbered_graph_counts(cli):
     assert census(grid=(3, 1), agents=2, symmetry=False, jobs=1).instances == 6 * 6
 
 
+def test_keeping_right_is_not_symmetric_on_a_grid():
+    options = {"agents": 1, "planner": "causal-pibt-swap", "properties": ["legal-moves"], "jobs": 1}
+    assert census(grid=(2, 2), **options).numberings == "all"
+    assert census(nodes=3, **options).numberings == "one"
+
+
 def test_solvable_instances():
     # On a path agents keep their order: of the two orders of their goals, one can be reached.
     line = {"grid": (4, 1), "agents": 2, "symmetry": False, "jobs": 1}

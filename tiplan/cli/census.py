@@ -88,7 +88,7 @@ def command(
         f"Fairness: {fairness}."
     )
     if result.numberings == "all":
-        summary += "\nYour code was run on every numbering of the nodes; --symmetry takes only one."
+        summary += "\nThe code was run on every numbering of the nodes; --symmetry takes only one."
     finish(
         status_of(finding.verdict for finding in result.properties.values()),
         text=f"{findings_text(annotated, saved)}\n\n{summary}",

@@ -16,7 +16,7 @@ from tiplan.jit import work_clock
 from tiplan.language.planner import Planner, name_of, needs_plan
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.planners import PlannerArg, is_built_in, resolve_planner
+from tiplan.planners import CausalPIBTSwap, PlannerArg, is_built_in, resolve_planner
 from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
@@ -27,7 +27,7 @@ from tiplan.support.files import PathArg
 from tiplan.support.notebook import Displayed
 
 _MOST_TASKS = 3_000_000
-_ASSUMPTION = "provided that your code does not depend on how the nodes are numbered"
+_ASSUMPTION = "provided that the code does not depend on how the nodes are numbered"
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def census(
         lifelong=lifelong,
         fairness=fairness,
         solvable=solvable,
-        numberings=_numberings(symmetry, _is_symmetric(rule, wanted)),
+        numberings=_numberings(symmetry, _is_symmetric(rule, wanted, graphs[0])),
         max_states=max_states,
         max_arrivals=max_arrivals,
         workers=cores(jobs),
@@ -119,7 +119,9 @@ def census(
     return _total(job, graphs, list(tallies.values()), began)
 
 
-def _is_symmetric(planner: type[Planner], properties: Iterable[Property]) -> bool:
+def _is_symmetric(planner: type[Planner], properties: Iterable[Property], graph: Graph) -> bool:
+    if graph.grid is not None and issubclass(planner, CausalPIBTSwap):
+        return False  # It keeps to the right, so a mirror changes what it does.
     return is_built_in(planner) and all(map(is_standard, properties))
 
 
@@ -141,7 +143,7 @@ def _finding(job: Job, prop: Property, graphs: list[Graph], tallies: list[Any]) 
     sample = job.system(Instance(graphs[0], places, places))
     if doubt := sample.priority_doubt(prop.predicates):
         return Finding("unknown", doubt)
-    assumed = job.numberings == "one" and not _is_symmetric(job.planner, [prop])
+    assumed = job.numberings == "one" and not _is_symmetric(job.planner, [prop], graphs[0])
     remarks = [under(job.fairness, prop), _ASSUMPTION * assumed]
     return Finding("holds", "; ".join(filter(None, remarks)))
 
