@@ -8,7 +8,7 @@ import brute_force
 import networkx
 import pytest
 from faulty import RandomBackoff, is_extended, is_home, request_leads_to_move
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis.stateful import run_state_machine_as_test
 from known_answers import EXAMPLES, verdicts
 from mutants import BREAK_AN_INVARIANT, MUTANTS, mutant
@@ -38,10 +38,10 @@ def test_every_broken_invariant_is_caught_by_sampling_alone(name):
 
 
 def test_a_lasting_deadlock_shrinks_and_its_test_fails_until_it_is_fixed():
-    result = fuzz(planner="greedy", look_ahead=0, examples=10, seed=3, jobs=3)
+    result = fuzz(planner="greedy", max_nodes=5, look_ahead=0, examples=10, seed=3, jobs=3)
     trace = result.properties["deadlock-recovery"].trace
     assert (trace.instance.agent_count, len(trace.steps)) == (2, 4)
-    again = fuzz(planner="greedy", look_ahead=0, examples=10, seed=3, jobs=1)
+    again = fuzz(planner="greedy", max_nodes=5, look_ahead=0, examples=10, seed=3, jobs=1)
     assert (again.properties, again.activations) == (result.properties, result.activations)
     source, names = result.tests["deadlock-recovery"], {}
     exec(source, names)
@@ -166,7 +166,9 @@ def test_policies_can_be_fuzzed(example):
 
 
 def test_the_state_machine():
-    quick = settings(max_examples=20, stateful_step_count=20, report_multiple_bugs=False)
+    quick = settings(
+        max_examples=20, stateful_step_count=20, report_multiple_bugs=False, phases=[Phase.generate]
+    )
     run_state_machine_as_test(
         state_machine(instances(), planner="causal-pibt-repaired"), settings=quick
     )

@@ -20,6 +20,7 @@ from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
 from tiplan.jit import unshared
 from tiplan.machine.system import System
+from tiplan.memory.world import World, rebuild_indexes
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.support.errors import InputError, PlannerError
@@ -68,11 +69,12 @@ class Search:
 
         world = system.new_world()
         if start is not None:
-            world.rows = start
+            np.asarray(world.rows)[:] = start.ravel()
+            rebuild_indexes(world)
         self.space = Space(world, len(self.questions), limits, threads)
         self._sought = sum(1 << k for k, p in enumerate(self.invariants) if p in properties)
         self.space.ledger.sought = -1 if liveness else self._sought
-        self.batches = [self._new_batch()]
+        self.batches = [self._new_batch(world)]
         self.stopped: str | None = None
         """Why the search is not complete."""
         self.interrupted = False
@@ -117,9 +119,9 @@ class Search:
                 raise
         return outcome
 
-    def _new_batch(self) -> Batch:
+    def _new_batch(self, world: World | None = None) -> Batch:
         batch = Batch(
-            world=self.system.new_world(),
+            world=world or self.system.new_world(),
             rule=self._rule,
             invariants=np.array(self._invariant_handles, np.int64),
             questions=np.array(self._question_handles, np.int64),

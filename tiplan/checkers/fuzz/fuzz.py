@@ -138,7 +138,7 @@ class _Session:
     def _prepared(self, orders: Iterator[Order]) -> Iterator[Order]:
         """Compile on this thread, which tells the user and hears Ctrl-C."""
         first = next(orders)
-        replace(self.hunter, look_ahead=min(self.hunter.look_ahead, 100)).hunt(first.system, 0, 0)
+        replace(self.hunter, look_ahead=min(self.hunter.look_ahead, 2)).hunt(first.system, 0, 0)
         yield first
         yield from orders
 
