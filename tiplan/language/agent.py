@@ -132,7 +132,7 @@ class Agent(View[World]):
         """The agent that occupies the node; there must be one."""
         if not self.occupied(node):
             raise LookupError("occupant() was asked about a free node; test occupied() first")
-        return peer_of(self, self._owner.holder[node])
+        return peer_of(self, self._owner.holder_of(node))
 
     def is_requested(self, node: int) -> bool:
         return bool(self._owner.requests_for(node_of(self, node)))
