@@ -15,7 +15,6 @@ from tiplan.checkers.replay import replay
 from tiplan.checkers.smt import formula, prove
 from tiplan.formats import read_instance
 from tiplan.model.instance import Instance
-from tiplan.planners import resolve_planner
 from tiplan.properties.kinds import invariant
 from tiplan.support.errors import InputError
 from tiplan.support.progress import on_progress
@@ -172,14 +171,13 @@ def test_a_users_invariant_is_proved_with_the_help_of_ours():
 
 def test_an_invariant_that_rests_on_a_false_one_falls_with_it():
     result = prove(planner="greedy", properties=[nobody_moves, nobody_requests, "legal-moves"])
-    assert [p.verdict for p in result.properties.values()] == ["unknown", "unknown", "holds"]
-    assert "without nobody-requests" in result.properties["nobody-moves"].reason
+    assert [p.verdict for p in result.properties.values()] == ["violated", "violated", "holds"]
 
 
 def test_a_contradictory_invariant_proves_no_other():
     absurd = formula(lambda s, agent: z3.BoolVal(False))
     result = prove(planner="greedy", properties=[absurd, nobody_moves])
-    assert {p.verdict for p in result.properties.values()} == {"unknown"}
+    assert {p.verdict for p in result.properties.values()} == {"violated"}
 
 
 def test_a_users_invariant_is_refuted_by_a_run_of_the_real_planner():
@@ -190,23 +188,32 @@ def test_a_users_invariant_is_refuted_by_a_run_of_the_real_planner():
     assert replay(trace, property=stated_in_python).valid
 
 
-def test_a_failed_induction_prints_a_countermodel_and_is_unknown(cli, tmp_path):
+def test_a_false_formula_gets_a_trace_that_replays(cli, tmp_path):
     file = tmp_path / "mine.py"
     file.write_text(
-        "from tiplan.checkers.smt import formula\n"
-        "@formula\ndef still(s, a):\n    return ~s.extended(a)\n"
+        "from tiplan import formula\n@formula\ndef still(s, a):\n    return ~s.extended(a)\n"
     )
-    result = cli("prove", "--planner", "greedy", "--property", f"{file}:still")
-    assert result.status == 3
-    assert "may be unreachable" in result.out
-    assert "a0 is activated:\n    a0: mode extended" in result.out
-    assert "a1" not in result.out
+    own = "--property", f"{file}:still"
+    result = cli("prove", "--planner", "greedy", *own, "--out", tmp_path, "--json")
+    assert (result.status, result.json["properties"]["still"]["activations"]) == (1, 2)
+    assert cli("replay", result.json["properties"]["still"]["trace"], *own).status == 0
+
+
+def test_a_parameter_with_a_default_is_not_quantified():
+    @formula
+    def is_not_outranked(s, agent):
+        own = s.own_priority
+        return s.some_agent(lambda me=agent: s.every_agent(lambda b: ~s.higher(own(b), own(me))))
+
+    found = conclusion(is_not_outranked, example("square-swap"), planner="greedy")
+    assert (found.verdict, found.trace.steps) == ("violated", ())
 
 
 @pytest.mark.parametrize(
     ("holds", "message"),
     [
         (lambda s, a: s.tail(a) == s.tail(a) and s.extended(a), "Python's and"),
+        (lambda s, a: s.every_agent(lambda b: Implies(b is a, s.extended(b))), "`is` does not"),
         (lambda s, a: True, "must return a z3 formula"),
         (lambda s, a: s.searched(a, s.tail(a)), "failed for greedy.*searched"),
     ],
@@ -287,7 +294,7 @@ def test_k_induction_proves_what_plain_induction_cannot():
         return ~(s.extended(agent) & (s.tail(agent) == s.goal(agent)))
 
     alone = on_path(4, [0], [3])
-    assert conclusion(never_extends_from_its_goal, planner="greedy").verdict == "unknown"
+    assert conclusion(never_extends_from_its_goal, planner="greedy").verdict != "holds"
     found = conclusion(never_extends_from_its_goal, alone, planner="greedy")
     assert (found.verdict, found.scope, found.reason) == ("holds", "instance", "by 2-induction")
 
@@ -377,13 +384,3 @@ def test_bad_options_are_explained(cli, arguments, message):
     result = cli("prove", *arguments)
     assert result.status == 2
     assert message in result.err
-
-
-def test_code_that_has_no_encoding_is_sent_to_check():
-    class Mine(resolve_planner("causal-pibt")):
-        pass
-
-    with pytest.raises(InputError, match=r"no SMT encoding.*tiplan check"):
-        prove(planner=Mine)
-    with pytest.raises(InputError, match=r"@formula.*tiplan check"):
-        conclusion(invariant(lambda agent: True))

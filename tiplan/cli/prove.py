@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from tiplan.cli import options
-from tiplan.cli.counterexample import findings_json, findings_text, save_findings
+from tiplan.cli.counterexample import (
+    findings_json,
+    findings_text,
+    save_findings,
+    showing_failed_run,
+)
 from tiplan.cli.output import finish, showing_progress, status_of
 
 if TYPE_CHECKING:
@@ -24,10 +29,14 @@ def command(
     file: options.OptionalInstanceFile = None,
     *,
     placement: options.Placement,
-    planner: Annotated[
-        str, Option(help="greedy, causal-pibt or causal-pibt-repaired.")
-    ] = "causal-pibt",
+    planner: options.PlannerName = "causal-pibt",
     properties: options.Properties = None,
+    assume: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE.py:NAME", help="An invariant to take as true at the start. Repeatable."
+        ),
+    ] = None,
     depth: Annotated[int, Option(help="Search the instance's runs up to this length.")] = 15,
     any_placement: Annotated[
         bool, Option("--any-placement", help="Cover all starts and goals on the instance's graph.")
@@ -40,11 +49,12 @@ def command(
     """Prove properties for all instances with z3, or search one instance to a depth."""
     from tiplan.checkers.smt import prove
 
-    with showing_progress():
+    with showing_failed_run(out, as_json), showing_progress():
         result = prove(
             placement.read_if_given(file),
             planner=planner,
             properties=properties or None,
+            assume=assume or (),
             depth=depth,
             any_placement=any_placement,
             timeout=timeout,
@@ -59,11 +69,16 @@ def command(
             for name, conclusion in found.items()
         },
         "obligations": [asdict(obligation) for obligation in result.obligations],
+        "lemmas": list(result.lemmas),
         "depth": result.depth,
         "seconds": result.seconds,
     }
     scoped = {name: _with_scope(conclusion, any_placement) for name, conclusion in found.items()}
     blocks = _obligations_text(result.obligations) if file is None else []
+    if result.lemmas:
+        blocks.append(
+            "\n\n".join(["The proof needs these lemmas, and proves them:", *result.lemmas]).rstrip()
+        )
     blocks += [_premises_text(name, c.premises) for name, c in found.items() if c.premises]
     text = "\n\n".join([*blocks, findings_text(scoped, saved), f"{result.seconds:.2f} s."])
     finish(status_of(c.verdict for c in found.values()), text=text, data=data, as_json=as_json)
@@ -71,6 +86,8 @@ def command(
 
 def _with_scope(conclusion: Conclusion, any_placement: bool) -> Conclusion:
     scope = _SCOPES[conclusion.scope]
+    if conclusion.scope == "all-instances" and conclusion.verdict == "violated":
+        scope = "the small instance shown"
     if any_placement and conclusion.scope == "instance":
         scope = "every placement" if conclusion.verdict == "holds" else "the placement shown"
     return replace(conclusion, reason=": ".join(filter(None, [scope, conclusion.reason])))

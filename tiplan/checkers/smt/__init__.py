@@ -1,7 +1,7 @@
 """Proofs with z3: by induction for all instances, and by bounded search on one."""
 
 from tiplan.checkers.smt.claims import Obligation
-from tiplan.checkers.smt.invariants import Formula, formula
+from tiplan.checkers.smt.formulas import Formula, formula
 from tiplan.checkers.smt.prover import Conclusion, ProofResult, prove
 from tiplan.checkers.smt.state import State
 

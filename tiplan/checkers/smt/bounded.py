@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import z3
 
-from tiplan.checkers.smt.invariants import TREES, Formula
-from tiplan.checkers.smt.solver import Oracle, Problem, Stopped
+from tiplan.checkers.smt.formulas import Formula
+from tiplan.checkers.smt.invariants import BUILT_IN
+from tiplan.checkers.smt.solver import Oracle, Problem, Stopped, has_numbers
 from tiplan.checkers.smt.universe import Term
 from tiplan.checkers.smt.unrolling import Condition, Unrolling
 from tiplan.checkers.smt.violations import LIVENESS, Run, as_condition, is_free_of_deadlock
@@ -19,6 +20,9 @@ Wanted = Property | Formula
 
 _SHARE_OF_A_PROOF = 0.05
 """Of the time limit, so that a hard induction does not starve the search for counterexamples."""
+_SPURIOUS = Finding(
+    "unknown", "the relation has a bad run that the planner cannot take; use `tiplan check`"
+)
 
 
 class Search:
@@ -30,7 +34,7 @@ class Search:
         wanted: Sequence[Wanted],
         lemmas: Iterable[Formula] = (),
     ) -> None:
-        """The lemmas must be proved already."""
+        """The lemmas must be proved already, and the rule known to stay within the model."""
         self.unrolling, self.planner, self.oracle = unrolling, planner, oracle
         self.wanted, self.run = wanted, Run(unrolling)
         self.findings: dict[str, Finding] = {}
@@ -38,9 +42,13 @@ class Search:
         """No property that is still open has a counterexample of this length or less."""
         self.invariants = {p.name: _condition(p) for p in wanted if p.name not in LIVENESS}
         self.lemmas = [unrolling.is_well_formed, *map(as_condition, lemmas)]
-        axioms, initial = unrolling.universe.axioms, self.run.at(0, unrolling.rule.initial)
-        self.from_start = Problem(*axioms, initial, is_finite=True)
-        self.from_anywhere = Problem(*axioms, is_finite=True)
+        axioms, initial = unrolling.universe.axioms, self.run.at(0, unrolling.is_initial)
+        goals = [self.run.ends_in(condition) for condition in self.invariants.values()]
+        is_finite = not has_numbers(
+            [initial, unrolling.step(0), *goals, *map(self.run.ends_in, self.lemmas)]
+        )
+        self.from_start = Problem(*axioms, initial, is_finite=is_finite)
+        self.from_anywhere = Problem(*axioms, is_finite=is_finite)
 
     def deepen(self, limit: int) -> None:
         while self._open():
@@ -91,7 +99,7 @@ class Search:
             violation = LIVENESS[prop.name](run)
         if self._is_possible(violation, f"{prop.name} violated"):
             trace = trace_of(self.from_start.solver.model(), run, self.planner, prop)
-            self.findings[prop.name] = Finding("violated", trace=trace)
+            self.findings[prop.name] = Finding("violated", trace=trace) if trace else _SPURIOUS
 
     def _is_inductive(self, name: str) -> bool:
         """Whether no direct run, from any state at all, first breaks it at this length."""
@@ -119,5 +127,4 @@ class Search:
 def _condition(prop: Wanted) -> Condition:
     if isinstance(prop, Formula):
         return as_condition(prop)
-    known = {invariant.name: as_condition(invariant) for invariant in TREES}
-    return (known | {"deadlock-freedom": is_free_of_deadlock})[prop.name]
+    return as_condition(BUILT_IN[prop.name]) if prop.name in BUILT_IN else is_free_of_deadlock

@@ -1,108 +1,136 @@
 """Proofs for all instances: each invariant is true at the start and kept by every activation."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 
 import z3
 
-from tiplan.checkers.smt import liveness
-from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.claims import Claim, Obligation, Status
 from tiplan.checkers.smt.countermodel import smallest_countermodel
+from tiplan.checkers.smt.formulas import Formula
 from tiplan.checkers.smt.ghosts import AGES, definitions
-from tiplan.checkers.smt.invariants import MODEL, TREES, Formula, throughout
+from tiplan.checkers.smt.invariants import FOUNDATION, no_errors, throughout
+from tiplan.checkers.smt.liveness import Prover, System, Theorem
+from tiplan.checkers.smt.relation import Relation
 from tiplan.checkers.smt.solver import Oracle, Problem
-from tiplan.checkers.smt.state import unknown_state
-from tiplan.checkers.smt.universe import AllInstances, Term
+from tiplan.checkers.smt.state import key_of, what_fields_promise
+from tiplan.checkers.smt.universe import NODE, AllInstances, Term, negation
 from tiplan.model.trace import MODE_NAMES
 from tiplan.support.progress import report
 
-_SHARE_OF_A_QUERY = 0.2
+CASES = ("initial", *MODE_NAMES)
+TWO_WAY = "every lane is two-way"
+
+_SHARE_OF_A_QUERY = 0.1
 """Of the time limit, so that one undecidable invariant of a user's leaves time for the rest."""
 _NOT_VACUOUS = "not-vacuous"
 
 
 class Induction:
-    def __init__(self, rule: type[Activation], oracle: Oracle, extra: Sequence[Formula]) -> None:
-        """The user's `extra` invariants may rest on one another and on all of ours."""
-        self.rule, self.oracle, self.universe = rule, oracle, AllInstances()
-        self.has_trees = "child_of" in rule.FIELDS
-        ours, ghosts = (TREES, AGES) if self.has_trees else (MODEL, ())
-        self.support = ours | dict.fromkeys(extra, (*ours, *extra))
-        self.before = unknown_state(self.universe, rule.FIELDS)
-        self.after = {mode: rule(self.before, (mode,)) for mode in MODE_NAMES}
-        self.initial = [rule.initial(self.before), *definitions(ghosts, self.before)]
+    def __init__(
+        self,
+        relation: Relation,
+        oracle: Oracle,
+        assumed: Sequence[Formula] = (),
+        *,
+        is_two_way: bool = False,
+    ) -> None:
+        """`assumed` are premises on the initial state."""
+        self.relation, self.oracle, self.universe = relation, oracle, AllInstances()
+        self.before = s = relation.unknown_state(self.universe)
+        ghosts = AGES if getattr(s.declared.get(key_of("parent")), "kind", "") == "agent" else ()
+        self.start = relation.start(s)
+        self.after = {mode: relation.step(s, (mode,)) for mode in MODE_NAMES}
+        self.initial = [*self.start.assumptions, *definitions(ghosts, s)]
         for after in self.after.values():
-            after.assumptions += definitions(ghosts, self.before, after)
+            after.assumptions += definitions(ghosts, s, after)
+        self.assumption, self._kept = cache(self._assumption), cache(self._kept_by)
+        self.initial += map(self.assumption, assumed)
+        self.universe.premises |= {
+            f"{f.name} is true of each agent at the start": None for f in assumed
+        }
+        if is_two_way:
+            self._make_two_way()
+        self._promised = what_fields_promise(s)
         self.obligations: dict[tuple[str, str], Obligation] = {}
         self.invariants: list[Formula] = []
         """Those that are proved."""
-        self.proved: set[str] = set()
         self.gaps: dict[str, str] = {}
         """Why a property is not proved."""
 
-    def prove(self, wanted: Iterable[str]) -> None:
-        """Try these properties and whatever they rest on."""
-        names = set(wanted)
-        theorems = [t for t in liveness.THEOREMS.values() if t.name in names and self.has_trees]
-        goals = [f for f in self.support if f.name in names or (theorems and f in TREES)]
-        inductive = self._largest_inductive_part(self._with_support(goals))
-        if gap := self._first_gap(self._vacuity_claims(inductive)):
-            self.gaps |= dict.fromkeys(names, gap)
-            return
-        self.invariants = inductive
-        self.proved = {invariant.name for invariant in inductive}
-        if theorems:
-            self._prove_liveness(theorems)
+    def prove(self, formulas: Iterable[Formula], explained: Iterable[Formula] = ()) -> None:
+        """Find the largest part of them that is inductive together (Houdini)."""
+        standing = everything = list(dict.fromkeys([*FOUNDATION, *formulas]))
+        self.obligations, self.gaps, self.invariants = {}, {}, []
+        shown, lost = {*explained, *FOUNDATION}, list[str]()
+        while True:
+            for invariant in standing:
+                claims = (self.claim(invariant, case, standing) for case in CASES)
+                if gap := self._first_gap(claims, explain=not lost and invariant in shown):
+                    self.gaps[invariant.name] = rests_on(lost) if lost else gap
+            if not (lost := [f.name for f in standing if f.name in self.gaps]):
+                break
+            standing = [invariant for invariant in standing if invariant.name not in lost]
+            if broken := [f.name for f in FOUNDATION if f.name in lost]:
+                self.gaps = dict.fromkeys([f.name for f in standing], rests_on(broken)) | self.gaps
+                return
+        if gap := self._first_gap(self._vacuity_claims()):
+            self.gaps |= dict.fromkeys([f.name for f in everything], gap)
+        else:
+            self.invariants = standing
 
-    def _prove_liveness(self, theorems: list[liveness.Theorem]) -> None:
-        missing = [lemma.name for lemma in TREES if lemma not in self.invariants]
-        system = liveness.System(self.before, self.initial, self.after, self._assumed(TREES))
-        prover = liveness.Prover(system, self._first_gap)
+    def prove_liveness(self, theorems: Sequence[Theorem], lemmas: Sequence[Formula]) -> None:
+        missing = [lemma.name for lemma in lemmas if lemma not in self.invariants]
+        known = [*map(self.assumption, lemmas), *self._promised]
+        for after in () if missing else self.after.values():
+            after.assumptions.append(negation(after.error))
+        prover = Prover(System(self.before, self.initial, self.after, known), self._first_gap)
         for theorem in theorems:
-            if gap := _rests_on(missing) if missing else prover.first_gap(theorem):
+            if gap := rests_on(missing) if missing else prover.first_gap(theorem):
                 self.gaps[theorem.name] = gap
-            else:
-                self.proved.add(theorem.name)
 
-    def _with_support(self, goals: list[Formula]) -> list[Formula]:
-        needed = {*goals, *(lemma for goal in goals for lemma in self.support[goal])}
-        found = [invariant for invariant in self.support if invariant in needed]
-        return found if len(found) == len(goals) else self._with_support(found)
+    def claim(self, invariant: Formula, case: str, assumed: Sequence[Formula]) -> Claim:
+        after, name = self.after.get(case), invariant.name
+        known = [*self._promised, *map(self.assumption, assumed)] if after else self.initial
+        succeeds = negation((after or self.start).error)
+        if invariant is no_errors:
+            return Claim(name, case, known, succeeds, after)
+        return Claim(name, case, [*known, succeeds], self._kept(invariant, case), after)
 
-    def _largest_inductive_part(self, candidates: list[Formula]) -> list[Formula]:
-        """Drop what fails, and prove again without it whatever had assumed it (Houdini)."""
-        standing, doubtful = candidates, candidates
-        while doubtful:
-            for invariant in doubtful:
-                lost = [f.name for f in self.support[invariant] if f not in standing]
-                claims = self._induction_claims(invariant, standing)
-                if gap := self._first_gap(claims, explain=not lost):
-                    self.gaps[invariant.name] = _rests_on(lost) if lost else gap
-            fallen = {invariant for invariant in standing if invariant.name in self.gaps}
-            standing = [invariant for invariant in standing if invariant not in fallen]
-            doubtful = [invariant for invariant in standing if fallen & {*self.support[invariant]}]
-        return standing
+    def problem_of(self, claim: Claim) -> Problem:
+        problem = Problem(*self.universe.axioms, *claim.hypotheses)
+        if claim.after is not None:
+            problem.add(*(term for term in claim.after.assumptions if not z3.is_true(term)))
+        if claim.goal is not None:
+            problem.add(z3.Not(claim.goal))
+        return problem
 
-    def _induction_claims(self, invariant: Formula, standing: list[Formula]) -> Iterator[Claim]:
-        name, before = invariant.name, self.before
-        yield Claim(name, "initial", self.initial, throughout(before, invariant))
-        lemmas = [lemma for lemma in self.support[invariant] if lemma in standing]
-        assumed = self._assumed([invariant, *lemmas])
-        for mode, after in self.after.items():
-            yield Claim(name, mode, assumed, throughout(after, invariant), after)
+    def _make_two_way(self) -> None:
+        """An agent can then always get back to its goal, so elsewhere a lane leaves its tail."""
+        s, universe = self.before, self.universe
+        universe.premises[TWO_WAY] = None
+        universe.axioms.append(s.every_node(lambda n, m: s.adjacent(n, m) == s.adjacent(m, n)))
+        for after in self.after.values():
+            tail, way_out = s.tail(after.me), universe.fresh(NODE, "way")
+            after.assumptions.append((tail == s.goal(after.me)) | s.adjacent(tail, way_out))
 
-    def _vacuity_claims(self, invariants: list[Formula]) -> Iterator[Claim]:
-        """Contradictory hypotheses prove anything, so each kind must have a model."""
-        before, assumed = self.before, self._assumed(invariants)
-        two_agents = before.some_agent(lambda a, b: a != b)
+    def _assumption(self, invariant: Formula) -> Term:
+        return throughout(self.before, invariant)
+
+    def _kept_by(self, invariant: Formula, case: str) -> Term:
+        return throughout(self.after.get(case, self.before), invariant)
+
+    def _vacuity_claims(self) -> Iterator[Claim]:
+        """Contradictory hypotheses prove anything, so the start and each step must have a model.
+
+        An invariant that is true at the start, and is kept, cannot contradict itself.
+        """
+        two_agents = self.before.some_agent(lambda a, b: a != b)
         yield Claim(_NOT_VACUOUS, "axioms", [two_agents])
-        yield Claim(_NOT_VACUOUS, "initial", [two_agents, *self.initial])
+        yield Claim(_NOT_VACUOUS, "initial", self.initial)
+        known = [two_agents, *self._promised, *map(self.assumption, FOUNDATION)]
         for mode, after in self.after.items():
-            leaves_its_mode = ~getattr(after, mode)(after.me)
-            yield Claim(_NOT_VACUOUS, mode, [two_agents, *assumed, leaves_its_mode], None, after)
-
-    def _assumed(self, invariants: Iterable[Formula]) -> list[Term]:
-        return [throughout(self.before, invariant) for invariant in invariants]
+            yield Claim(_NOT_VACUOUS, mode, known, None, after)
 
     def _first_gap(self, claims: Iterable[Claim], *, explain: bool = True) -> str | None:
         """Put all the claims to the solver, and say what is wrong with the first that is open."""
@@ -116,13 +144,8 @@ class Induction:
         return next(iter(gaps), None)
 
     def _discharge(self, claim: Claim, *, explain: bool) -> Obligation:
-        title = f"{claim.name} {claim.case}"
+        title, problem = f"{claim.name} {claim.case}", self.problem_of(claim)
         report(f"proving {title}")
-        problem = Problem(*self.universe.axioms, *claim.hypotheses)
-        if claim.after is not None:
-            problem.add(*claim.after.assumptions)
-        if claim.goal is not None:
-            problem.add(z3.Not(claim.goal))
         answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY)
         passes = answer == ("sat" if claim.goal is None else "unsat")
         status: Status = "proved" if passes else "unknown" if answer == "unknown" else "failed"
@@ -132,5 +155,5 @@ class Induction:
         return Obligation(claim.name, claim.case, status)
 
 
-def _rests_on(names: list[str]) -> str:
+def rests_on(names: list[str]) -> str:
     return f"it is not inductive without {', '.join(names)}, which could not be proved"

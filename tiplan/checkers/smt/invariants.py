@@ -1,26 +1,12 @@
 """The invariants, and the lemmas that make them inductive. The lemmas are proved like the rest."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 from z3 import And, Implies
 
+from tiplan.checkers.smt.formulas import Formula, formula
 from tiplan.checkers.smt.ghosts import older
 from tiplan.checkers.smt.state import State
-from tiplan.checkers.smt.universe import AGENT, Term
-
-
-@dataclass(frozen=True)
-class Formula:
-    """An invariant for `prove`. Make one with `formula`."""
-
-    name: str
-    holds: Callable[[State, Term], Term]
-
-
-def formula(holds: Callable[[State, Term], Term]) -> Formula:
-    """True of every agent in every reachable state: from a `State` and an agent to a z3 formula."""
-    return Formula(holds.__name__.replace("_", "-").strip("<>"), holds)
+from tiplan.checkers.smt.universe import AGENT, TRUE, Term
+from tiplan.model.trace import NO_ERRORS
 
 
 def throughout(s: State, invariant: Formula) -> Term:
@@ -37,7 +23,7 @@ def collision_freedom(s: State, a: Term) -> Term:
 @formula
 def legal_moves(s: State, a: Term) -> Term:
     return And(
-        ~s._fault(a),
+        ~s.faulted(a),
         ~(s.requesting(a) & s.extended(a)),
         Implies(s.contracted(a), s.head(a) == s.tail(a)),
         Implies(~s.contracted(a), s.adjacent(s.tail(a), s.head(a))),
@@ -49,7 +35,7 @@ def is_properly_linked(s: State, a: Term) -> Term:
     return s.every_agent(
         lambda up, other: Implies(
             s.child_of(a, up) & s.child_of(a, other),
-            And(up == other, s.adjacent(s.tail(a), s.tail(up)), ~s.extended(a), ~s.extended(up)),
+            And(up == other, s.joined(s.tail(a), s.tail(up)), ~s.extended(a), ~s.extended(up)),
         )
     )
 
@@ -81,11 +67,6 @@ def unique_priorities(s: State, a: Term) -> Term:
 
 
 @formula
-def candidates_nearby(s: State, a: Term) -> Term:
-    return s.every_node(lambda n: Implies(s.candidates(a, n), s.nearby(a, n)))
-
-
-@formula
 def requests_searched(s: State, a: Term) -> Term:
     return Implies(s.requesting(a), s.searched(a, s.head(a)) & s.searched(a, s.tail(a)))
 
@@ -113,19 +94,14 @@ def searched_within(s: State, agent: Term, other: Term) -> Term:
     return s.every_node(lambda n: Implies(s.searched(agent, n), s.searched(other, n)))
 
 
-Support = dict[Formula, tuple[Formula, ...]]
-"""For each invariant, the others that its induction step assumes."""
+no_errors = Formula(NO_ERRORS, lambda s, a: TRUE)
+"""It is about steps, so `Induction` gives it its meaning."""
 
-MODEL: Support = {collision_freedom: (), legal_moves: (), unique_priorities: ()}
+FOUNDATION = (collision_freedom, legal_moves, no_errors)
+"""The relation follows a rule only so long as these are true, so every proof includes them."""
 
-TREES: Support = {
-    collision_freedom: (),
-    legal_moves: (candidates_nearby,),
-    forest: (legal_moves,),
-    tree_priority: (forest, requests_searched, children_give_way),
-    unique_priorities: (),
-    candidates_nearby: (),
-    requests_searched: (legal_moves,),
-    children_give_way: (forest, requests_searched),
-    depth_first: (collision_freedom, legal_moves, forest, requests_searched, children_give_way),
-}
+TREE_LEMMAS = (forest, tree_priority, requests_searched, children_give_way)
+"""What Causal-PIBT's invariants need, and what its liveness needs besides."""
+SEARCH_LEMMAS = (unique_priorities, depth_first)
+
+BUILT_IN = {f.name: f for f in (*FOUNDATION, *TREE_LEMMAS, *SEARCH_LEMMAS)}

@@ -1,78 +1,47 @@
 """Checking what `prove` was asked for."""
 
 from collections.abc import Iterable
-from unittest.mock import patch
+from contextlib import suppress
+from functools import partial
 
-import z3
-
-from tiplan.checkers.smt.activation import Activation
-from tiplan.checkers.smt.invariants import TREES, Formula
+from tiplan.checkers.smt.formulas import Formula, NoPython
+from tiplan.checkers.smt.invariants import BUILT_IN
 from tiplan.checkers.smt.liveness import THEOREMS, Theorem
-from tiplan.checkers.smt.rules import RULES
-from tiplan.checkers.smt.state import unknown_state
-from tiplan.checkers.smt.universe import AGENT, AllInstances
-from tiplan.language.planner import Planner, name_of
+from tiplan.checkers.smt.relation import Relation
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
-from tiplan.support.errors import InputError, PlannerError
+from tiplan.support.errors import InputError
 from tiplan.support.plugins import is_reference, load_reference
 
-_OPERATORS = "write &, | and ~, since Python's and, or, not and if do not work on formulas"
+Asked = Property | Formula | Theorem
+"""A `Property` is one of ours. A user's invariant has become a `Formula`."""
 
 
-def rule_of(planner: type[Planner]) -> type[Activation]:
-    if planner not in RULES:
-        known = ", ".join(map(name_of, RULES))
-        raise InputError(
-            f"{name_of(planner)} has no SMT encoding (only {known} do); "
-            "`tiplan check` works with any planner"
-        )
-    return RULES[planner]
-
-
-def resolve_wanted(
-    wanted: Iterable[PropertyArg | Formula], planner: type[Planner]
-) -> list[Property | Formula | Theorem]:
+def resolve_wanted(wanted: Iterable[PropertyArg | Formula], relation: Relation) -> list[Asked]:
     listed = [wanted] if isinstance(wanted, str | Property | Formula) else wanted
-    found = list(dict.fromkeys(_resolve(item, planner) for item in listed))
-    if not found:
-        raise InputError("name at least one property, or leave the option out for the defaults")
-    taken = {*PROPERTIES, *THEOREMS, *(lemma.name for lemma in TREES)}
+    loaded = (load_reference(x) if isinstance(x, str) and is_reference(x) else x for x in listed)
+    found = [_resolve(item, relation) for item in dict.fromkeys(loaded)]
+    taken = {*PROPERTIES, *THEOREMS, *BUILT_IN}
     for prop in found:
         if isinstance(prop, Formula):
-            if prop.name in taken:
+            if prop.name in taken or prop.name.startswith("found-lemma-"):
                 raise InputError(f"two properties are named {prop.name}; rename yours")
             taken.add(prop.name)
-            _require_well_formed(prop, planner)
-    return found
+    return list(dict.fromkeys(found))
 
 
-def _resolve(item: PropertyArg | Formula, planner: type[Planner]) -> Property | Formula | Theorem:
-    found = load_reference(item) if isinstance(item, str) and is_reference(item) else item
-    if isinstance(found, Formula):
-        return found
+def _resolve(item: PropertyArg | Formula, relation: Relation) -> Asked:
+    if isinstance(item, Formula):
+        with suppress(NoPython):
+            item.as_property(relation.planner)  # It refuses one that is badly written.
+        return item
     if isinstance(item, str) and item in THEOREMS.keys() - PROPERTIES.keys():
         return THEOREMS[item]
-    if isinstance(item, str) and not is_reference(item):
-        return resolve_properties([item], planner)[0]
-    if not isinstance(found, Property):
-        raise InputError(f"{item} is not an invariant for the prover; mark it with @formula")
-    if found not in PROPERTIES.values():
+    (prop,) = resolve_properties([item], relation.planner)
+    if prop in PROPERTIES.values():
+        return prop
+    if prop.kind != "invariant":
         raise InputError(
-            f"{found.name} is Python code, which the solver cannot read; "
-            "state it with @formula, or give it to `tiplan check`"
+            f"{prop.name} is no invariant, and only those are proved; use `tiplan check`"
         )
-    return resolve_properties([found], planner)[0]
-
-
-def _require_well_formed(invariant: Formula, planner: type[Planner]) -> None:
-    universe = AllInstances()
-    state = unknown_state(universe, RULES[planner].FIELDS)
-    try:
-        # z3 lets `x == y and p` pass as `x == y`, which would prove less than was written.
-        with patch.object(z3.BoolRef, "__bool__", side_effect=TypeError(_OPERATORS)):
-            term = invariant.holds(state, universe.fresh(AGENT, "agent"))
-    except Exception as error:
-        raise PlannerError(f"{invariant.name} failed for {name_of(planner)}: {error}") from error
-    if not z3.is_bool(term):
-        raise PlannerError(f"{invariant.name} must return a z3 formula, not {term!r}")
+    return Formula(prop.name, partial(relation.truth, prop.holds), original=prop)

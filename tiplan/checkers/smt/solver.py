@@ -34,6 +34,13 @@ class Problem:
         self.formulas += formulas
 
 
+def has_numbers(formulas: Sequence[Term]) -> bool:
+    """Whether they have more in them than truth values and bit vectors."""
+    goal = z3.Goal()
+    goal.add(*formulas)
+    return not z3.Probe("is-qfbv")(goal)
+
+
 class Oracle:
     def __init__(self, timeout: float, export: PathArg | None = None) -> None:
         self.timeout, self._deadline = timeout, time.monotonic() + timeout

@@ -1,24 +1,21 @@
 """What formulas range over. The relation is written once, against `Universe`."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import wraps
 from inspect import signature
 from itertools import count
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import z3
-
-if TYPE_CHECKING:
-    from tiplan.checkers.smt.state import State
 
 Term: TypeAlias = Any
 """A z3 expression. z3 ships no types."""
 Function: TypeAlias = Callable[..., Term]
 
-AGENT, NODE, PRIORITY, BOOL = "Agent", "Node", "Priority", "Bool"
+AGENT, NODE, PRIORITY, BOOL, INT = "Agent", "Node", "Priority", "Bool", "Int"
+TRUE, FALSE = z3.BoolVal(True), z3.BoolVal(False)
+
+FIXED_GOALS = "each agent keeps its goal"
 
 
 class Universe(ABC):
@@ -28,6 +25,9 @@ class Universe(ABC):
     adjacent: Function
     higher: Function
     """The strict order of priorities."""
+    premises: dict[str, None]
+    """What the formulas built so far take for granted."""
+    counts_one_arrival = False
 
     @abstractmethod
     def declare(self, name: str, domain: Sequence[str], result: str) -> Function:
@@ -38,26 +38,55 @@ class Universe(ABC):
         """A function that means what `body` means now, whatever is assigned later."""
 
     @abstractmethod
-    def every(self, sort: str, body: Function) -> Term:
-        """For all values of each of the parameters of `body`."""
+    def for_all(self, variables: Sequence[Term], body: Term) -> Term: ...
 
     @abstractmethod
-    def contains(self, sort: str, term: Term) -> Term:
-        """Whether the term is one of the values that `every` ranges over."""
+    def contains(self, term: Term) -> Term:
+        """Whether the term is one of the values that `for_all` ranges over."""
 
     @abstractmethod
-    def nearer(self, agent: Term, node: Term, other: Term) -> Term:
-        """Whether the agent is known to prefer `node` to `other`."""
+    def nearer(self, agent: Term, node: Term, other: Term, tail: Term | None = None) -> Term:
+        """Whether the agent, which is at the tail, finds `node` cheaper than `other`."""
+
+    @abstractmethod
+    def cost(self, agent: Term, tail: Term, node: Term) -> Term: ...
+
+    @abstractmethod
+    def distance(self, agent: Term, node: Term) -> Term: ...
+
+    @abstractmethod
+    def number(self, sort: str, term: Term) -> Term:
+        """The whole number that Python has for a node, an agent or a priority."""
+
+    @abstractmethod
+    def priority_numbered(self, number: int) -> Term | None: ...
+
+    @abstractmethod
+    def fact(self, request: tuple[Any, ...]) -> Function:
+        """A named node, the test for a zone, or a table of numbers."""
 
     @abstractmethod
     def may_start(self, agent: Term, node: Term) -> Term: ...
 
     @abstractmethod
-    def may_own(self, state: State, agent: Term, priority: Term) -> Term:
+    def may_own(self, state: Any, agent: Term, priority: Term) -> Term:
         """Whether the priority scheme can give the agent this priority of its own."""
 
     def some(self, sort: str, body: Function) -> Term:
-        return z3.Not(self.every(sort, wraps(body)(lambda *values: z3.Not(body(*values)))))
+        variables = [self.fresh(sort, sort.lower()) for _ in range(arity(body))]
+        return self.exists(variables, body(*variables))
+
+    def every(self, sort: str, body: Function) -> Term:
+        """For all values of each of the parameters of `body`."""
+        variables = [self.fresh(sort, sort.lower()) for _ in range(arity(body))]
+        return self.for_all(variables, body(*variables))
+
+    def exists(self, variables: Sequence[Term], body: Term) -> Term:
+        return negation(self.for_all(variables, negation(body)))
+
+    def fixed_goal(self, agent: Term) -> Term:
+        self.premises[FIXED_GOALS] = None
+        return self.goal(agent)
 
     def abbreviate(
         self, name: str, domain: Sequence[str], result: str, body: Function
@@ -73,20 +102,29 @@ class Universe(ABC):
     def fresh(self, sort: str, name: str) -> Term:
         return z3.FreshConst(self.sorts[sort], name)
 
+    def fresh_like(self, term: Term) -> Term:
+        return z3.FreshConst(term.sort(), "other")
+
+    def name_of(self, sort: Any) -> str:
+        return next(name for name, known in self.sorts.items() if known.eq(sort))
+
 
 class AllInstances(Universe):
-    """Any graph, any number of agents, any goals and any priority scheme."""
+    """Any graph, with one-way lanes or not, any number of agents, any goals and any priority scheme."""
 
     def __init__(self) -> None:
         self.sorts = {name: z3.DeclareSort(name) for name in (AGENT, NODE, PRIORITY)}
-        self.sorts[BOOL] = z3.BoolSort()
+        self.sorts |= {BOOL: z3.BoolSort(), INT: z3.IntSort()}
+        self.premises = {}
+        self.facts: dict[tuple[Any, ...], str] = {}
+        self._numbered: set[str] = set()
+        self._constants: dict[int, Term] = {}
         self._versions = count(1)
         self.goal = self.declare("goal", [AGENT], NODE)
         self.adjacent = adjacent = self.declare("adjacent", [NODE, NODE], BOOL)
         self.higher = higher = self.declare("higher", [PRIORITY, PRIORITY], BOOL)
         self.axioms = [
             self.every(NODE, lambda n: ~adjacent(n, n)),
-            self.every(NODE, lambda n, m: z3.Implies(adjacent(n, m), adjacent(m, n))),
             self.every(PRIORITY, lambda p, q: z3.Or(higher(p, q), p == q, higher(q, p))),
             self.is_strict_order(PRIORITY, higher),
         ]
@@ -108,33 +146,111 @@ class AllInstances(Universe):
         variables = [self.fresh(sort, sort.lower()) for sort in domain]
         return symbol, [z3.ForAll(variables, symbol(*variables) == body(*variables))]
 
-    def every(self, sort: str, body: Function) -> Term:
-        variables = [self.fresh(sort, sort.lower()) for _ in range(arity(body))]
-        return z3.ForAll(variables, body(*variables))
+    def for_all(self, variables: Sequence[Term], body: Term) -> Term:
+        return z3.ForAll(variables, body) if variables and not is_settled(body) else body
 
-    def contains(self, sort: str, term: Term) -> Term:
-        return z3.BoolVal(True)
+    def contains(self, term: Term) -> Term:
+        return TRUE
 
-    def nearer(self, agent: Term, node: Term, other: Term) -> Term:
+    def nearer(self, agent: Term, node: Term, other: Term, tail: Term | None = None) -> Term:
         """Nothing is known of it, so an agent may take any candidate unless a premise says more."""
         return self.declare("nearer", [AGENT, NODE, NODE], BOOL)(agent, node, other)
+
+    def cost(self, agent: Term, tail: Term, node: Term) -> Term:
+        cost = self.declare("cost", [NODE] * 3, INT)(self.fixed_goal(agent), tail, node)
+        return z3.If(node == tail, 0, cost)
+
+    def distance(self, agent: Term, node: Term) -> Term:
+        goal = self.fixed_goal(agent)
+        steps = self.declare("distance", [NODE, NODE], INT)(goal, node)
+        return z3.If(node == goal, 0, z3.If(steps < 1, -1, steps))
+
+    def number(self, sort: str, term: Term) -> Term:
+        number = self.declare(f"number.{sort}", [sort], INT)
+        if sort not in self._numbered:
+            self._numbered.add(sort)
+            if sort == PRIORITY:
+                says = self.every(sort, lambda p, q: self.higher(p, q) == (number(p) > number(q)))
+                self.axioms += [number(p) == k for k, p in self._constants.items()]
+            else:
+                says = self.every(sort, lambda x, y: (x == y) | (number(x) != number(y)))
+                self.axioms.append(self.every(sort, lambda x: number(x) >= 0))
+            self.axioms.append(says)
+        return number(term)
+
+    def priority_numbered(self, number: int) -> Term:
+        if number not in self._constants:
+            self._constants[number] = constant = self.declare(f"priority.{number}", [], PRIORITY)()
+            if PRIORITY in self._numbered:
+                self.axioms.append(self.number(PRIORITY, constant) == number)
+        return self._constants[number]
+
+    def fact(self, request: tuple[Any, ...]) -> Function:
+        """A user's name for it reaches no symbol."""
+        name = self.facts.setdefault(request, f"{request[0]}.{len(self.facts)}")
+        return self.declare(name, *FACT_SORTS[request[0]])
 
     def may_start(self, agent: Term, node: Term) -> Term:
         return z3.BoolVal(True)
 
-    def may_own(self, state: State, agent: Term, priority: Term) -> Term:
+    def may_own(self, state: Any, agent: Term, priority: Term) -> Term:
         """Any that no other agent owns, which covers `once` and `counting`."""
         return self.every(AGENT, lambda a: (a == agent) | (state.own_priority(a) != priority))
 
 
+FACT_SORTS: dict[str, tuple[list[str], str]] = {
+    "node": ([], NODE),
+    "zone": ([NODE], BOOL),
+    "number": ([NODE], INT),
+}
+
+# These work out what is constant, so that what cannot happen leaves no trace in a formula.
+
+
+def is_settled(term: Term) -> bool:
+    return bool(term.eq(TRUE) or term.eq(FALSE))
+
+
+def negation(term: Term) -> Term:
+    if is_settled(term):
+        return FALSE if term.eq(TRUE) else TRUE
+    return term.arg(0) if z3.is_not(term) else z3.Not(term)
+
+
+def _connected(terms: Sequence[Term], neutral: Term, connective: Function) -> Term:
+    """z3 would write one with no operand or one, which SMT-LIB does not allow."""
+    parts = {term.get_id(): term for term in terms if not term.eq(neutral)}
+    if negation(neutral).get_id() in parts:
+        return negation(neutral)
+    return connective(*parts.values()) if len(parts) > 1 else next(iter(parts.values()), neutral)
+
+
 def any_of(terms: Sequence[Term]) -> Term:
-    """z3 would write `or` with no operand or one, which SMT-LIB does not allow."""
-    return z3.Or(terms) if len(terms) > 1 else terms[0] if terms else z3.BoolVal(False)
+    return _connected(terms, FALSE, z3.Or)
 
 
 def all_of(terms: Sequence[Term]) -> Term:
-    return z3.And(terms) if len(terms) > 1 else terms[0] if terms else z3.BoolVal(True)
+    return _connected(terms, TRUE, z3.And)
+
+
+def equal(first: Term, second: Term) -> Term:
+    return TRUE if first.eq(second) else first == second
+
+
+def ite(condition: Term, first: Term, second: Term) -> Term:
+    if is_settled(condition) or first.eq(second):
+        return second if condition.eq(FALSE) else first
+    if is_settled(first):
+        return (
+            any_of([condition, second]) if first.eq(TRUE) else all_of([negation(condition), second])
+        )
+    if is_settled(second):
+        return (
+            any_of([negation(condition), first]) if second.eq(TRUE) else all_of([condition, first])
+        )
+    return z3.If(condition, first, second)
 
 
 def arity(body: Function) -> int:
-    return len(signature(body).parameters)
+    """A parameter with a default keeps it, as in Python."""
+    return sum(p.default is p.empty for p in signature(body).parameters.values())

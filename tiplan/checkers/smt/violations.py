@@ -6,9 +6,9 @@ from itertools import combinations
 
 import z3
 
-from tiplan.checkers.smt import invariants
 from tiplan.checkers.smt.finite import OneInstance
-from tiplan.checkers.smt.invariants import Formula, throughout
+from tiplan.checkers.smt.formulas import Formula
+from tiplan.checkers.smt.invariants import forest, is_properly_linked, throughout
 from tiplan.checkers.smt.state import State
 from tiplan.checkers.smt.universe import AGENT, Term, all_of, any_of
 from tiplan.checkers.smt.unrolling import Condition, Unrolling
@@ -68,14 +68,12 @@ class Run:
 
 
 def as_condition(invariant: Formula) -> Condition:
-    return (
-        _is_forest if invariant is invariants.forest else partial(throughout, invariant=invariant)
-    )
+    return _is_forest if invariant is forest else partial(throughout, invariant=invariant)
 
 
 def _is_forest(s: State) -> Term:
     """A bounded run has no ghost to speak for it, so cycles are looked for outright."""
-    linked = s.every_agent(lambda a: invariants.is_properly_linked(s, a))
+    linked = s.every_agent(lambda a: is_properly_linked(s, a))
     return linked & ~any_of(_finite(s).on_cycle(s.child_of))
 
 
@@ -92,7 +90,7 @@ def _deadlocked(s: State) -> list[Term]:
 
 def _victim(s: State) -> Term:
     """The agent that a run lets down; the solver picks it."""
-    return z3.Const("victim", s._universe.sorts[AGENT])
+    return z3.Const("victim", s.universe.sorts[AGENT])
 
 
 def _victim_is_deadlocked(s: State) -> Term:
@@ -111,7 +109,7 @@ def _all_rest_on_goals(s: State) -> Term:
 def _victim_is_about_to_dominate(s: State) -> Term:
     victim = _victim(s)
     outranked = s.some_agent(lambda a: s.higher(s.own_priority(a), s.own_priority(victim)))
-    return s._universe.contains(AGENT, victim) & s.contracted(victim) & ~outranked
+    return s.universe.contains(victim) & s.contracted(victim) & ~outranked
 
 
 def _victim_is_requesting(s: State) -> Term:
@@ -140,5 +138,5 @@ LIVENESS: dict[str, Callable[[Run], Term]] = {
 
 
 def _finite(s: State) -> OneInstance:
-    assert isinstance(s._universe, OneInstance)
-    return s._universe
+    assert isinstance(s.universe, OneInstance)
+    return s.universe

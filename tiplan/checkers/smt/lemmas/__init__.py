@@ -1,0 +1,1 @@
+"""Finding the lemmas that make an invariant inductive, among clauses true of explored states."""
