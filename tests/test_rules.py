@@ -271,6 +271,7 @@ Pair(self.n, 2).right == 2 and Pair(self.n).right == 7 and Pair(self.n, 1) < (1,
 self.double(self.n + 1) == self.limit() == Rule.LIMIT and not self.is_home
 len(set(self.nearby_nodes()) & DOCKS) == 1 and self.held | {1} == {1} and self.held <= DOCKS
 not self.held - DOCKS and {a.tail for a in self.all_agents()} == DOCKS
+any(self.occupied(m) for n in {1, self.tail} for m in self.neighbours(n))
 self.mode in (tiplan.CONTRACTED, tiplan.REQUESTING) and self.mode in {0, 1}
 [k * n for k, n in enumerate(self.neighbours(self.tail), 2)] == [2]
 [a + b for a, b in zip(self.nearby_nodes(), [0, 1])][1] == 2

@@ -12,6 +12,7 @@ pass a result that may overflow through `wrap`, so that Python agrees. In a rule
 from tiplan.jit.data import I32, I64, U8, U32, Const, Struct, Unchecked, View, unshared
 from tiplan.jit.kernel import Kernel, kernel, work_clock
 from tiplan.jit.primitives import (
+    bookkeeping,
     call,
     compare_and_swap,
     count_bits,
@@ -35,6 +36,7 @@ __all__ = [
     "Struct",
     "Unchecked",
     "View",
+    "bookkeeping",
     "call",
     "compare_and_swap",
     "count_bits",

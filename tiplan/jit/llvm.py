@@ -1,7 +1,8 @@
 """From the form to LLVM's text.
 
 Every function returns a status, 0 if all went well. Otherwise its low bits number the failure, the
-next ones the place in the rule that led to it, and the highest ones the kernel.
+next ones the place in the rule that led to it, and the highest ones the kernel. Results go
+through pointers: returned beside the status, they would keep LLVM from dropping the tests of it.
 """
 
 import struct
@@ -49,10 +50,7 @@ def module_of(entry: Routine) -> Module:
 def _entry_point(entry: Routine) -> str:
     given = ", ".join(f"{TYPES[p.type]} %p{k}" for k, p in enumerate(entry.parameters))
     return f"""define i64 {NAME}(ptr %result, {given}) {{
-  %both = call {{i64, i64}} @r0({given})
-  %status = extractvalue {{i64, i64}} %both, 0
-  %value = extractvalue {{i64, i64}} %both, 1
-  store i64 %value, ptr %result
+  %status = call i64 @r0({given}, ptr %result)
   %less = sub i64 %status, 1
   %ours = icmp ult i64 %less, {2 ** (2 * PART_BITS) - 1}
   %stamped = or i64 %status, {STAMP}
@@ -69,10 +67,6 @@ def _literal(value: Any, type: str) -> str:
     if type == "float":
         return "0x" + struct.pack(">d", value).hex().upper()
     return "null" if type == "address" else str(int(value))
-
-
-def _returned(routine: Routine) -> str:
-    return "{" + ", ".join(["i64", *(TYPES[result.type] for result in routine.results)]) + "}"
 
 
 @dataclass
@@ -97,16 +91,16 @@ class _Function:
         self._names = count()
 
     def text(self) -> str:
-        routine, returned = self.routine, _returned(self.routine)
+        routine = self.routine
         self.at.values = {p: f"%p{k}" for k, p in enumerate(routine.parameters)}
         self.body(routine.body)
-        packed = "zeroinitializer"
-        for k, result in enumerate(routine.results, 1):
-            packed = self.op(f"insertvalue {returned} {packed}, {self.typed(result)}, {k}")
-        given = ", ".join(f"{TYPES[p.type]} %p{k}" for k, p in enumerate(routine.parameters))
+        given = [f"{TYPES[p.type]} %p{k}" for k, p in enumerate(routine.parameters)]
+        for k, result in enumerate(routine.results):
+            self.do(f"store {self.typed(result)}, ptr %out{k}")
+            given.append(f"ptr %out{k}")
         number = 0 if self.is_entry else self.module.routines[routine]
-        head = f"define internal {returned} @r{number}({given}) alwaysinline nounwind {{"
-        return "\n".join([head, *self.slots, *self.lines, f"ret {returned} {packed}", "}"])
+        head = f"define internal i64 @r{number}({', '.join(given)}) alwaysinline nounwind {{"
+        return "\n".join([head, *self.slots, *self.lines, "ret i64 0", "}"])
 
     # Values
 
@@ -151,8 +145,7 @@ class _Function:
         self.lines += [instruction, f"{self.label()}:"]
 
     def fail(self, status: str) -> None:
-        returned = _returned(self.routine)
-        self.leave(f"ret {returned} {self.op(f'insertvalue {returned} poison, i64 {status}, 0')}")
+        self.leave(f"ret i64 {status}")
 
     def fail_if(self, condition: str, status: Callable[[], str]) -> None:
         bad, good = self.label(), self.label()
@@ -235,12 +228,12 @@ class _Function:
         return count_round
 
     def _on_Call(self, call: form.Call) -> None:
-        returned, number = _returned(call.routine), _number(self.module.routines, call.routine)
-        given = ", ".join([self.typed(argument) for argument in call.arguments])
-        packed = self.op(f"call {returned} @r{number}({given})")
-        self.pass_on(self.op(f"extractvalue {returned} {packed}, 0"), self.blame_for(call.place))
-        for k, result in enumerate(call.results, 1):
-            self.at.values[result] = self.op(f"extractvalue {returned} {packed}, {k}")
+        number = _number(self.module.routines, call.routine)
+        given = [*map(self.typed, call.arguments), *(f"ptr {self.slot(r)}" for r in call.results)]
+        status = self.op(f"call i64 @r{number}({', '.join(given)})")
+        self.pass_on(status, self.blame_for(call.place))
+        for result in call.results:
+            self.at.values[result] = self.op(f"load {TYPES[result.type]}, ptr {self.slot(result)}")
 
     def _on_Each(self, each: form.Each) -> None:
         call, outer = each.call, self.at

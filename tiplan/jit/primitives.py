@@ -17,6 +17,12 @@ def inlined(function: F) -> F:
     return function
 
 
+def bookkeeping(function: F) -> F:
+    """Mark a function whose stores no rule can see, so that it does not count as acting."""
+    vars(function)["is_bookkeeping"] = True
+    return function
+
+
 def wrap(value: int) -> int:
     """The value as a signed 64-bit word holds it."""
     return (value + 2**63) % 2**64 - 2**63

@@ -140,23 +140,25 @@ class Agent(View[World]):
     def requesters(self, node: int) -> Iterator[Self]:
         """The requesting agents whose head is this node."""
         world, node = self._owner, node_of(self, node)
-        place = world.around_begin[node]
-        while world.requests_for(node) and place + 1 < world.around_begin[node + 1]:
+        place, left, moves = world.around_begin[node], world.requests_for(node), world.moved_count
+        # The count of those left is right only until an agent changes its mode.
+        while (left or world.moved_count != moves) and place + 1 < world.around_begin[node + 1]:
             place += 1
             if (requester := world.requester_at(place, node)) != NOBODY:
+                left -= 1
                 yield peer_of(self, requester)
 
     def neighbours(self, node: int) -> Iterator[Node]:
         """Where the lanes from this node lead."""
         world, node = self._owner, node_of(self, node)
         for place in range(world.near_begin[node] + 1, world.near_begin[node + 1]):
-            yield world.near[place]
+            yield world.near_at(place)
 
     def nearby_nodes(self) -> Iterator[Node]:
         """The tail and its neighbours."""
         world, tail = self._owner, self.tail
         for place in range(world.near_begin[tail], world.near_begin[tail + 1]):
-            yield world.near[place]
+            yield world.near_at(place)
 
     def adjacent_agents(self) -> Iterator[Self]:
         """The other agents whose tails a lane joins to this one's, either way."""

@@ -74,7 +74,7 @@ class Planner(Agent):
 
     def cost(self, node: int) -> Any:
         """Below 0 for a step towards the goal, and 0 for the tail. On a grid: -1, 0 or 1."""
-        if self._owner.slot_of(self.tail, node_of(self, node)) < 0:
+        if not self._owner.is_nearby(self.tail, node_of(self, node)):
             raise ValueError("cost and nearest take nearby nodes; for others use distance_to_goal")
         return _detour(self, self.tail, node_of(self, node))
 

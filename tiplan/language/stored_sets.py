@@ -223,7 +223,7 @@ class NearbySet(_Field):
             bits = self._word(place)
             while bits:
                 slot = lowest_bit(bits)
-                yield self._owner.near[self._owner.near_begin[tail] + 32 * place + slot]
+                yield self._owner.near_at(self._owner.near_begin[tail] + 32 * place + slot)
                 if len(self) != size or self._tail != tail:
                     raise RuntimeError(_CHANGED)
                 bits = self._word(place) & -2 << slot

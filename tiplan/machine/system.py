@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.jit import own_code_digest
+from tiplan.jit import kernel, own_code_digest
 from tiplan.jit.form import Place
 from tiplan.jit.surroundings import Surroundings, is_library_file
 from tiplan.language.names import misspelt_hooks, refuse_shadows
@@ -21,7 +21,7 @@ from tiplan.machine.entries import Entry, Maker
 from tiplan.machine.loading import Loaded, guarded, load, unforeseen, version_of
 from tiplan.machine.priorities import first_doubt
 from tiplan.memory.distances import Distances
-from tiplan.memory.world import World, rebuild_indexes
+from tiplan.memory.world import NOBODY, World, rebuild_indexes
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.support.errors import InputError, PlannerError, require_choice
@@ -31,6 +31,8 @@ from tiplan.support.progress import report
 PRIORITIES = ("once", "counting", "waiting")
 
 _PACKAGE = Path(__file__).parent.parent
+_FLEET = 32
+"""For fewer agents, Python is quicker than loading a kernel."""
 _SLOWER = "does not compile, so this runs as plain Python, which is much slower"
 _SEEDING = {"seed", "Random", "default_rng", "RandomState"}
 
@@ -66,7 +68,7 @@ class System:
         places, words = self._initial_words
         world = self._blueprint.bare_world(distances)
         np.asarray(world.rows)[places] = words
-        rebuild_indexes(world)
+        (rebuild_indexes if world.agent_count < _FLEET else _index_fleet)(world)
         return world
 
     def activation(self, *, compiled: bool = True) -> Entry:
@@ -199,6 +201,14 @@ class System:
             )
         places = np.flatnonzero(world.rows)
         return places, np.asarray(world.rows)[places]
+
+
+@kernel
+def _index_fleet(world: World) -> None:
+    for node in range(len(world.holder)):
+        world.holder[node], world.requests[node] = NOBODY, 0
+    for agent in range(world.agent_count):
+        world.index(agent, True)
 
 
 def _doubt(how: str, place: Place) -> str:

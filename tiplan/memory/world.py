@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, wrap
+from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, bookkeeping, wrap
 from tiplan.jit.arena import Arena
 from tiplan.memory.distances import Distances
 from tiplan.memory.facts import Facts
@@ -85,6 +85,8 @@ class World(Struct):
     moved: I32
     """The `moved_count` agents that changed mode."""
     moved_count: int
+    last_near: int
+    """The place in `near` of the node that a rule was last given. It only saves a search."""
     coverage: U8
     """For a planner that `coverage.instrumented` made, the branches taken so far."""
 
@@ -94,14 +96,17 @@ class World(Struct):
     holders_asked: int
     requests_asked: int
 
+    @bookkeeping
     def meet(self, agent: int) -> None:
         self.agents_met |= bit(agent)
 
+    @bookkeeping
     def holder_of(self, node: int) -> int:
         self.holders_asked |= bit(node)
         holder: int = self.holder[node]
         return holder
 
+    @bookkeeping
     def requests_for(self, node: int) -> int:
         self.requests_asked |= bit(node)
         count: int = self.requests[node]
@@ -151,6 +156,16 @@ class World(Struct):
         self.requests[tail ^ (tail ^ head) & -requesting] += requesting if present else -requesting
         if self.lifelong and present:
             self.head_for(agent, self.rows[row + self.order_column + GOAL])
+
+    @bookkeeping
+    def near_at(self, place: int) -> int:
+        self.last_near = place
+        node: int = self.near[place]
+        return node
+
+    def is_nearby(self, centre: int, node: int) -> bool:
+        is_here = self.near_begin[centre] <= self.last_near < self.near_begin[centre + 1]
+        return (is_here and self.near[self.last_near] == node) or self.slot_of(centre, node) >= 0
 
     def slot_of(self, centre: int, node: int) -> int:
         """0 for the centre itself, 1 and up for its neighbours, -1 for any other node."""

@@ -154,7 +154,8 @@ class Calls(Operators):
             raise Beyond(f"{problem.what}{where}")
         statements = list(walk(routine.body))
         assert sum(isinstance(s, Yield) for s in statements) <= 1, "our generators yield once"
-        routine.writes = any(map(writes, statements))
+        is_seen = "is_bookkeeping" not in vars(callee.function)
+        routine.writes = is_seen and any(map(writes, statements))
         copied(results[-1] if results else NONE, found := dict[Var, Var]())
         routine.results = list(found)
         return _Translated(routine, results[-1] if results else None)
