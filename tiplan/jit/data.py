@@ -1,6 +1,7 @@
 """The two kinds of object that Python and compiled code share."""
 
 import ctypes
+from functools import cache
 from itertools import count
 from typing import (
     TYPE_CHECKING,
@@ -36,6 +37,13 @@ def unshared(size: int, dtype: type) -> np.ndarray:
     """Zeros for a small buffer that one thread writes all the time."""
     margin = 8 * _GAP // np.dtype(dtype).itemsize
     return np.zeros(size + 2 * margin, dtype)[margin:-margin]
+
+
+@cache
+def _empty(dtype: str) -> tuple[int, memoryview]:
+    """Its address, and the buffer. A census makes thousands of structs."""
+    array = np.empty(0, dtype)
+    return array.ctypes.data, array.data
 
 
 class Slot(NamedTuple):
@@ -76,8 +84,10 @@ class Struct:
         for name, slot in self._slots.items():
             if name in fields:
                 setattr(self, name, fields.pop(name))
+            elif slot.kind in ("int", "const"):
+                self.__dict__[name] = 0
             elif isinstance(slot.kind, str):
-                setattr(self, name, 0 if slot.kind in ("int", "const") else np.empty(0, slot.kind))
+                self._header[slot.word], self.__dict__[name] = _empty(slot.kind)
         if fields:
             raise TypeError(f"{type(self).__name__} has no field {next(iter(fields))}")
 

@@ -63,7 +63,7 @@ def absolute(number: Any) -> Any:
     return -number if number < 0 else number + 0
 
 
-def rounded(number: Any) -> int:
+def rounded(number: Any) -> Any:
     """Halves go to the even neighbour."""
     below = math.floor(number)
     rest = number - below
