@@ -90,25 +90,29 @@ class World(Struct):
     coverage: U8
     """For a planner that `coverage.instrumented` made, the branches taken so far."""
 
-    # All that an agent's code has learnt of the others, since an engine last cleared these. Each
-    # has a bit for a number modulo 64.
+    # If it `records`: all that an agent's code has learnt of the others, since an engine last
+    # cleared these. Each has a bit for a number modulo 64.
+    records: Const
     agents_met: int
     holders_asked: int
     requests_asked: int
 
     @bookkeeping
     def meet(self, agent: int) -> None:
-        self.agents_met |= bit(agent)
+        if self.records:
+            self.agents_met |= bit(agent)
 
     @bookkeeping
     def holder_of(self, node: int) -> int:
-        self.holders_asked |= bit(node)
+        if self.records:
+            self.holders_asked |= bit(node)
         holder: int = self.holder[node]
         return holder
 
     @bookkeeping
     def requests_for(self, node: int) -> int:
-        self.requests_asked |= bit(node)
+        if self.records:
+            self.requests_asked |= bit(node)
         count: int = self.requests[node]
         return count
 

@@ -60,7 +60,8 @@ class Memo(Struct):
     def was_alone(self, world: World, agent: int) -> bool:
         """In all that it did since the world's record was cleared."""
         in_the_way = self._in_the_way(agent, world.holders_asked, world.requests_asked)
-        return bool(world.agents_met & ~bit(agent) | in_the_way | 1 - self.is_sound == 0)
+        is_alone = world.agents_met & ~bit(agent) | in_the_way == 0
+        return bool(is_alone & self.is_sound & world.records)
 
     def open_entry(self, world: World, agent: int, row: int) -> int:
         """The caller fills in COUNT and STEPS."""

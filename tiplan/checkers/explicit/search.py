@@ -133,7 +133,7 @@ class Search:
             idle=np.empty(_BATCH, np.int64),
             successors_end=np.empty(_BATCH, np.int64),
         )
-        np.asarray(batch.loaded)[:] = -1
+        np.asarray(batch.loaded)[:], batch.world.records = -1, True
         _size_batch(batch, 4 * _BATCH)
         return batch
 
