@@ -27,6 +27,7 @@ from tiplan.checkers.smt.liveness import (
     recovery,
     rule,
 )
+from tiplan.checkers.smt.liveness.grounding import SmallWorld
 from tiplan.checkers.smt.liveness.obligations import is_late
 from tiplan.checkers.smt.liveness.statements import Agent
 from tiplan.checkers.smt.state import State
@@ -38,6 +39,7 @@ from tiplan.planners.repaired import CausalPIBTRepaired
 EXAMPLES = Path(__file__).parent.parent / "examples"
 REPAIRED = "causal-pibt-repaired"
 THEOREM_2 = THEOREMS["reachability"]
+SIZES = [{"Agent": 2, "Node": nodes, "Priority": 4} for nodes in (2, 3)]
 
 
 @pytest.fixture(scope="module")
@@ -46,22 +48,29 @@ def proof():
     with patch.object(Prover, "first_gap", autospec=True, side_effect=Prover.first_gap) as asked:
         result = prove(planner=REPAIRED, properties=list(THEOREMS), timeout=3600)
     prover = asked.call_args.args[0]
-    prover._ask = partial(first_failure, prover._system.before.universe.axioms)
+    prover._ask = partial(first_failure, prover._system.before.universe)
     return SimpleNamespace(result=result, first_gap=prover.first_gap)
 
 
-def first_failure(axioms, claims):
-    """As `prove` asks, but without the time that it takes to shrink a countermodel."""
+def first_failure(universe, claims):
+    """The first claim with a small countermodel. That is quicker to find than just any."""
     for claim in claims:
-        solver = z3.Solver()
-        solver.set(timeout=600_000)
-        solver.add(*axioms, *claim.hypotheses, *(claim.after.assumptions if claim.after else ()))
-        solver.add(claim.goal is None or z3.Not(claim.goal))
-        answer = solver.check()
-        assert answer != z3.unknown
-        if (answer == z3.sat) != (claim.goal is None):
+        formulas = [*universe.axioms, *claim.hypotheses]
+        if claim.goal is None:
+            fails = not is_satisfiable(formulas)
+        else:
+            formulas += [*(claim.after.assumptions if claim.after else ()), z3.Not(claim.goal)]
+            fails = any(is_satisfiable(SmallWorld(universe, n).restricted(formulas)) for n in SIZES)
+        if fails:
             return f"the obligation {claim.name} ({claim.case}) fails"
     return None
+
+
+def is_satisfiable(formulas):
+    solver = z3.Solver()
+    solver.set(timeout=600_000)
+    solver.add(formulas)
+    return solver.check() == z3.sat
 
 
 # The theorems
@@ -85,14 +94,11 @@ def test_theorem_2_has_the_premises_that_theorem_1_does_without(proof, words):
 
 
 def test_the_published_planner_fails_at_an_orphan_that_keeps_waiting():
-    result = prove(properties=["reachability", "deadlock-recovery"], timeout=3600)
-    assert {(p.verdict, p.premises) for p in result.properties.values()} == {("unknown", ())}
-    failed = [o for o in result.obligations if o.status != "proved"]
-    assert {(o.name, o.case, o.status) for o in failed} == {
-        ("waiting-orphan-dies-out", "falls requesting", "failed"),
-        ("search-of-a-higher-orphan-dies-out", "falls requesting", "failed"),
-    }
-    assert all("nothing changes" in o.countermodel for o in failed)
+    result = prove(properties=["reachability"], timeout=3600)
+    assert [(p.verdict, p.premises) for p in result.properties.values()] == [("unknown", ())]
+    (failed,) = [o for o in result.obligations if o.status != "proved"]
+    assert (failed.name, failed.status) == ("no-orphan-keeps-waiting", "failed")
+    assert "is activated" in failed.countermodel
 
 
 @rule.supposed

@@ -47,6 +47,7 @@ from tiplan.checkers.smt.liveness.trees import (
     is_orphan,
     is_searching,
     linked,
+    linked_agents_have_parents,
     nearby_nodes_are_tried_once,
 )
 from tiplan.checkers.smt.state import State
@@ -86,7 +87,14 @@ def hero_dominates(s: State, t: Activation, a: Agent) -> Term:
 
 
 # 2. Stale priorities die out. An orphan can hand its priority on before it resets, but each heir
-# has fewer nodes left to try. The published planner fails here: its orphans never reset.
+# has fewer nodes left to try.
+
+
+@follows(linked_agents_have_parents)
+def no_orphan_keeps_waiting(s: State, t: Activation) -> Term:
+    """This is the repair. The published planner fails here."""
+    return ~And(s.requesting(t.me), is_orphan(s, t.me), t.requesting(t.me), is_orphan(t, t.me))
+
 
 _DOMINANT = (hero_dominates, *LINKS)
 
@@ -104,7 +112,12 @@ def has_yet_to_ask(s: State, a: Agent) -> Term:
     return s.contracted(a)
 
 
-@dies_out(*_DOMINANT, nearby_nodes_are_tried_once, rank=[its_priority, nodes_left, has_yet_to_ask])
+@dies_out(
+    no_orphan_keeps_waiting,
+    *_DOMINANT,
+    nearby_nodes_are_tried_once,
+    rank=[its_priority, nodes_left, has_yet_to_ask],
+)
 def search_of_a_higher_orphan(s: State, a: Agent) -> Term:
     return is_above_hero(s, a) & is_searching(s, a)
 
