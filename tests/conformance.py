@@ -167,7 +167,7 @@ def _instance():
 
 
 def compare(seed, steps=4):
-    """What became of one generated rule, as counts. Raises AssertionError if the prover is wrong."""
+    """What became of one generated rule, as counts. It asserts that the prover is right."""
     names, instance = names_in(source_of(seed), f"<rule {seed}>"), _instance()
     relation, claim, random = Relation(names["Rule"]), invariant(names["claim"]), Random(seed)
     try:

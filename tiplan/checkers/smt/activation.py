@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import z3
 
+from tiplan.checkers.smt.solver import is_possible
 from tiplan.checkers.smt.state import State
 from tiplan.checkers.smt.universe import (
     AGENT,
@@ -28,6 +29,7 @@ from tiplan.checkers.smt.universe import (
 from tiplan.jit.form import Place
 from tiplan.language.fields import NearbyNodes
 
+_LONG = 400
 _MOVED = "moved"
 """A field for the time of one activation: whether the agent has changed its mode."""
 
@@ -77,8 +79,8 @@ class Activation(State):
         return any_of([condition for condition, *_ in self.failures])
 
     def fail(self, condition: Term, place: Place, why: str) -> None:
-        if not z3.is_false(z3.simplify(condition)):
-            self.failures.append((condition, place, why))
+        if is_possible(condition):
+            self.failures.append((self.shortened(condition), place, why))
 
     def assume(self, active: Term, condition: Term) -> None:
         """Something that is true of every real run that gets here without an error."""
@@ -90,7 +92,8 @@ class Activation(State):
             term.get_id(): term for term in unknowns if term.get_id() not in known
         }.values():
             self.unknowns.append(term)
-            self.assumptions.append(self.universe.contains(term))
+            if not (within := self.universe.contains(term)).eq(TRUE):
+                self.assumptions.append(within)
 
     def unknown(self, sort: str, name: str) -> Term:
         self.adopt([term := self.universe.fresh(sort, name)])
@@ -103,6 +106,11 @@ class Activation(State):
         name = self.unknown(BOOL, "when")
         self.assumptions.append(name == condition)
         return name
+
+    def shortened(self, condition: Term) -> Term:
+        """A long condition would be copied into each field that is written under it."""
+        text = "" if self.is_draft else condition.sexpr()
+        return self.named(condition) if len(text) > _LONG or "(cost " in text else condition
 
     def the(self, sort: str, test: Function, exists: Term | None = None) -> tuple[Term, Term]:
         """The only value that passes the test, and whether there is one."""

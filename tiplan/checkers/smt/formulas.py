@@ -39,14 +39,15 @@ class Formula:
         if self.original is not None:
             return self.original
         universe = AllInstances()
-        agent, names = universe.fresh(AGENT, "agent"), {"fault_of": fault_of, "nodes": _all_nodes}
+        agent = universe.fresh(AGENT, "agent")
+        names: dict[str, Any] = {"__name__": "formula", "fault_of": fault_of, "nodes": _all_nodes}
         term = self._term(planner, universe, agent)
         body = _Writer(planner, universe, agent, names, self.name).text(term, [])
         text = f"def holds(agent):\n    return {body}\n"
         file = f"<formula {sha256(text.encode()).hexdigest()[:12]}>"
         linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
         exec(compile(text, file, "exec"), names)
-        return Property(self.name, "invariant", names["holds"])  # type: ignore[arg-type]
+        return Property(self.name, "invariant", names["holds"])
 
     def _term(self, planner: type[Planner], universe: AllInstances, agent: Term) -> Term:
         """Refuses what Python would work out by itself, and so keep from the solver."""
@@ -77,7 +78,7 @@ def _identity_tests(function: Any, seen: set[Any]) -> Iterator[tuple[str, int]]:
     function = getattr(function, "holds", function)
     if not isinstance(function, FunctionType) or function in seen:
         return
-    if is_ours(function) or is_library(function) or function.__module__.startswith("z3"):
+    if is_ours(function) or is_library(function) or str(function.__module__).startswith("z3"):
         return
     seen.add(function)
     codes, named = [function.__code__], [cell.cell_contents for cell in function.__closure__ or ()]

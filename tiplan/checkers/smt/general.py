@@ -12,7 +12,13 @@ from typing import Any
 from tiplan.checkers.explicit.check import check
 from tiplan.checkers.smt.formulas import Formula, NoPython
 from tiplan.checkers.smt.induction import Induction
-from tiplan.checkers.smt.invariants import BUILT_IN, FOUNDATION, SEARCH_LEMMAS, TREE_LEMMAS
+from tiplan.checkers.smt.invariants import (
+    BUILT_IN,
+    FOUNDATION,
+    SEARCH_LEMMAS,
+    TREE_LEMMAS,
+    partners_are_roots,
+)
 from tiplan.checkers.smt.lemmas.samples import small_systems
 from tiplan.checkers.smt.lemmas.search import LemmaSearch, sampled_rows
 from tiplan.checkers.smt.liveness import Theorem
@@ -22,6 +28,7 @@ from tiplan.checkers.verdicts import Finding
 from tiplan.language.planner import fields_of
 from tiplan.machine.system import System
 from tiplan.model.trace import NO_ERRORS
+from tiplan.planners import CausalPIBTSwap
 from tiplan.properties import PROPERTIES
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import PlannerError
@@ -53,6 +60,7 @@ class GeneralProof:
     def run(self, goals: Sequence[Formula], theorems: Sequence[Theorem], *, is_whole: bool) -> None:
         """If `is_whole`, all of Causal-PIBT's lemmas are tried, for others to rest on."""
         helpers = [*TREE_LEMMAS, *SEARCH_LEMMAS * is_whole] if has_trees(self.relation) else []
+        helpers += [partners_are_roots] * issubclass(self.relation.planner, CausalPIBTSwap)
         helpers += [SEARCH_LEMMAS[0]] * is_whole
         wanted = list(dict.fromkeys([*FOUNDATION, *goals, *(helpers if theorems else [])]))
         first = self._attempt(wanted, helpers, is_two_way=False)

@@ -11,10 +11,11 @@ from tiplan.checkers.smt.formulas import Formula
 from tiplan.checkers.smt.ghosts import AGES, definitions
 from tiplan.checkers.smt.invariants import FOUNDATION, no_errors, throughout
 from tiplan.checkers.smt.liveness import Prover, System, Theorem
+from tiplan.checkers.smt.liveness.grounding import SmallWorld
 from tiplan.checkers.smt.relation import Relation
-from tiplan.checkers.smt.solver import Oracle, Problem
+from tiplan.checkers.smt.solver import Oracle, Problem, is_intricate
 from tiplan.checkers.smt.state import key_of, what_fields_promise
-from tiplan.checkers.smt.universe import NODE, AllInstances, Term, negation
+from tiplan.checkers.smt.universe import AGENT, BOOL, NODE, PRIORITY, AllInstances, Term, negation
 from tiplan.model.trace import MODE_NAMES
 from tiplan.support.progress import report
 
@@ -23,6 +24,7 @@ TWO_WAY = "every lane is two-way"
 
 _SHARE_OF_A_QUERY = 0.1
 """Of the time limit, so that one undecidable invariant of a user's leaves time for the rest."""
+_LARGE = 150
 _NOT_VACUOUS = "not-vacuous"
 
 
@@ -45,6 +47,7 @@ class Induction:
         for after in self.after.values():
             after.assumptions += definitions(ghosts, s, after)
         self.assumption, self._kept = cache(self._assumption), cache(self._kept_by)
+        self._is_intricate = cache(is_intricate)
         self.initial += map(self.assumption, assumed)
         self.universe.premises |= {
             f"{f.name} is true of each agent at the start": None for f in assumed
@@ -97,13 +100,15 @@ class Induction:
             return Claim(name, case, known, succeeds, after)
         return Claim(name, case, [*known, succeeds], self._kept(invariant, case), after)
 
-    def problem_of(self, claim: Claim) -> Problem:
-        problem = Problem(*self.universe.axioms, *claim.hypotheses)
-        if claim.after is not None:
-            problem.add(*(term for term in claim.after.assumptions if not z3.is_true(term)))
-        if claim.goal is not None:
-            problem.add(z3.Not(claim.goal))
-        return problem
+    def problems_of(self, claim: Claim) -> list[Problem]:
+        """Of a large rule, first without what is intricate: fewer hypotheses often do."""
+        steps = claim.after.assumptions if claim.after else []
+        steps = [term for term in steps if not z3.is_true(term)]
+        plain = [t for t in steps if not self._is_intricate(t)] if len(steps) > _LARGE else steps
+        denial = [] if claim.goal is None else [z3.Not(claim.goal)]
+        known = [*self.universe.axioms, *claim.hypotheses]
+        versions = [plain, steps] if len(plain) < len(steps) and denial else [steps]
+        return [Problem(*known, *version, *denial) for version in versions]
 
     def _make_two_way(self) -> None:
         """An agent can then always get back to its goal, so elsewhere a lane leaves its tail."""
@@ -130,7 +135,11 @@ class Induction:
         yield Claim(_NOT_VACUOUS, "initial", self.initial)
         known = [two_agents, *self._promised, *map(self.assumption, FOUNDATION)]
         for mode, after in self.after.items():
-            yield Claim(_NOT_VACUOUS, mode, known, None, after)
+            if len(after.assumptions) <= _LARGE:
+                yield Claim(_NOT_VACUOUS, mode, known, None, after)
+            else:
+                world = SmallWorld(self.universe, {AGENT: 2, NODE: 2, PRIORITY: 3, BOOL: 2})
+                yield Claim(_NOT_VACUOUS, mode, world.restricted([*known, *after.assumptions]))
 
     def _first_gap(self, claims: Iterable[Claim], *, explain: bool = True) -> str | None:
         """Put all the claims to the solver, and say what is wrong with the first that is open."""
@@ -144,9 +153,12 @@ class Induction:
         return next(iter(gaps), None)
 
     def _discharge(self, claim: Claim, *, explain: bool) -> Obligation:
-        title, problem = f"{claim.name} {claim.case}", self.problem_of(claim)
+        title = f"{claim.name} {claim.case}"
         report(f"proving {title}")
-        answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY)
+        for problem in self.problems_of(claim):
+            answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY)
+            if answer == "unsat":
+                break
         passes = answer == ("sat" if claim.goal is None else "unsat")
         status: Status = "proved" if passes else "unknown" if answer == "unknown" else "failed"
         if explain and status == "failed" and answer == "sat":

@@ -7,6 +7,7 @@ from tiplan.checkers.smt.ghosts import older
 from tiplan.checkers.smt.state import State
 from tiplan.checkers.smt.universe import AGENT, TRUE, Term
 from tiplan.model.trace import NO_ERRORS
+from tiplan.planners.swap import PLAIN
 
 
 def throughout(s: State, invariant: Formula) -> Term:
@@ -90,6 +91,16 @@ def depth_first(s: State, a: Term) -> Term:
     return s.every_agent(lambda up: Implies(s.child_of(a, up), continues(up)))
 
 
+@formula
+def partners_are_roots(s: State, a: Term) -> Term:
+    """In a swap each is the other's partner, and has a role and no parent."""
+    return s.every_agent(
+        lambda b: Implies(
+            s.partner(a, b) & (a != b), And(s.partner(b, a), s.is_root(a), s.role(a) != PLAIN)
+        )
+    )
+
+
 def searched_within(s: State, agent: Term, other: Term) -> Term:
     return s.every_node(lambda n: Implies(s.searched(agent, n), s.searched(other, n)))
 
@@ -104,4 +115,4 @@ TREE_LEMMAS = (forest, tree_priority, requests_searched, children_give_way)
 """What Causal-PIBT's invariants need, and what its liveness needs besides."""
 SEARCH_LEMMAS = (unique_priorities, depth_first)
 
-BUILT_IN = {f.name: f for f in (*FOUNDATION, *TREE_LEMMAS, *SEARCH_LEMMAS)}
+BUILT_IN = {f.name: f for f in (*FOUNDATION, *TREE_LEMMAS, *SEARCH_LEMMAS, partners_are_roots)}

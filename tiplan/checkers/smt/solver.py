@@ -99,3 +99,29 @@ class Oracle:
         self._exported += 1
         name = re.sub(r"[^A-Za-z0-9]+", "-", title)[:100]
         write_atomically(folder / f"{self._exported:03}-{name}.smt2", header + body)
+
+
+def is_intricate(formula: Term) -> bool:
+    """Whether a quantifier in it holds another, or a cost: z3 may then search for ever."""
+    if z3.is_quantifier(formula):  # It defines a field.
+        return False
+    seen, stack = set(), [(formula, False)]
+    for term, is_inside in stack:
+        if (term.get_id(), is_inside) in seen or z3.is_var(term):
+            continue
+        seen.add((term.get_id(), is_inside))
+        is_quantifier = z3.is_quantifier(term)
+        if is_inside and (is_quantifier or term.decl().name() == "cost"):
+            return True
+        stack += [(part, is_inside or is_quantifier) for part in term.children()]
+    return False
+
+
+def is_possible(condition: Term) -> bool:
+    """False only if a little work shows that it is not. The work is counted, not timed."""
+    if z3.is_false(z3.simplify(condition)):
+        return False
+    solver = z3.SimpleSolver()
+    solver.set(rlimit=30_000)
+    solver.add(condition)
+    return bool(solver.check() != z3.unsat)

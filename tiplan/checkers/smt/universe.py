@@ -110,7 +110,7 @@ class Universe(ABC):
 
 
 class AllInstances(Universe):
-    """Any graph, with one-way lanes or not, any number of agents, any goals and any priority scheme."""
+    """Any graph (one-way lanes too), number of agents, goals and priority scheme."""
 
     def __init__(self) -> None:
         self.sorts = {name: z3.DeclareSort(name) for name in (AGENT, NODE, PRIORITY)}

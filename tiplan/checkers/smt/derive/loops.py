@@ -6,7 +6,7 @@
 - What it appends to a list is appended for each member.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -26,6 +26,7 @@ from tiplan.checkers.smt.derive.values import (
     renamed,
     terms_in,
 )
+from tiplan.checkers.smt.solver import is_possible
 from tiplan.checkers.smt.universe import (
     BOOL,
     FALSE,
@@ -97,7 +98,7 @@ class Loops(Meanings):
     def _on_Loop(self, statement: form.Loop) -> bool:
         self.universe.premises[_ENDS] = None
         for _ in range(_FEW_ROUNDS if _acts(statement.body) else 0):
-            if self.run(statement.body, self.path) is None or not _is_possible(self.path.active):
+            if self.run(statement.body, self.path) is None or not is_possible(self.path.active):
                 return False
         rounds = replace(_ONCE, is_counted=False)
         self.place = statement.place
@@ -240,8 +241,14 @@ class Loops(Meanings):
         """Make the round's unknowns ours. Returns that it is a round of this loop."""
         self.state.adopt([*round.members.variables, *round.state.unknowns])
         happens = all_of([active, round.members.guard])
-        self.state.assumptions.append(z3.Implies(happens, all_of(round.state.assumptions)))
+        self._assume_all(happens, round.state.assumptions)
         return happens
+
+    def _assume_all(self, condition: Term, facts: Sequence[Term]) -> None:
+        """One by one, so that the solver can be spared those that are intricate."""
+        self.state.assumptions += [
+            z3.Implies(condition, fact) for fact in facts if not fact.eq(TRUE)
+        ]
 
     def _note_errors(self, round: _Round) -> None:
         if round.state.failures:
@@ -253,7 +260,8 @@ class Loops(Meanings):
         """Run the round that leaves. If all its ways out lead to one place, all runs get there."""
         members, escapes, found = self.afresh(loop.members), len(self.edges), path.active
         self.state.adopt([*members.variables, *members.unknowns])
-        self.state.assume(found, all_of([members.guard, members.assumption]))
+        self.state.assume(found, members.guard)
+        self.state.assume(found, members.assumption)
         path.values |= midway
         if stays := self._run_round(loop, members, path):
             self.state.assume(stays.active, FALSE)
@@ -272,7 +280,7 @@ class Loops(Meanings):
             if self.sort_of(new := round.next(variable)) != INT or not loop.members.is_counted:
                 continue
             step = renamed(new, [(old, z3.IntVal(0))])
-            if not _is_possible(negation(all_of([new == old + step, step >= 0, step <= 1]))):
+            if not is_possible(negation(all_of([new == old + step, step >= 0, step <= 1]))):
                 closed = round.state.closure(all_of([round.members.guard, z3.simplify(step == 1)]))
                 if closed is not None and not closed[0]:
                     count = self.count(replace(round.members, guard=closed[1], unknowns=()))
@@ -282,7 +290,7 @@ class Loops(Meanings):
     def _last_change(
         self, loop: _Loop, round: _Round, variables: list[Var], *, is_final: bool = False
     ) -> Carried:
-        """The variables after any number of rounds: as at first, or as the last to change left them."""
+        """After any number of rounds: as at first, or as the last to change them left them."""
         first = {variable: self.path.values.get(variable) for variable in variables}
         if not variables or round.end is None:
             return first
@@ -297,8 +305,8 @@ class Loops(Meanings):
         pairs += [(term, self.universe.fresh_like(term)) for term in scratch.unknowns]
         has_changed = self.state.unknown(BOOL, "changed")
         self.state.adopt([new for _, new in pairs])
-        facts = renamed(all_of([happens, *round.state.assumptions]), pairs)
-        self.state.assumptions.append(z3.Implies(has_changed, facts))
+        facts = [round.members.guard, happens, *round.state.assumptions]
+        self._assume_all(has_changed, [renamed(fact, pairs) for fact in facts])
         if is_final:
             self._assume_idle_unless(has_changed, loop, first)
         ends = {v: self._plain(round.next(v)) for v in variables}
@@ -366,10 +374,3 @@ class Loops(Meanings):
 
 def _acts(body: list[Statement]) -> bool:
     return any(isinstance(s, form.Call) and s.routine.writes for s in form.walk(body))
-
-
-def _is_possible(condition: Term) -> bool:
-    """False only if it is certainly not."""
-    solver = z3.Solver()
-    solver.set(rlimit=300_000)
-    return bool(solver.check(condition) != z3.unsat) if not condition.eq(FALSE) else False

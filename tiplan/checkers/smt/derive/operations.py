@@ -220,7 +220,8 @@ class Operations(Paths):
             is_safe = name not in ("floordiv", "mod") or 0 not in second.conditions
             if is_safe and len(first.conditions) * len(second.conditions) <= _MOST_CASES:
                 return combined_cases(_ON_CONSTANTS[name], first, second)
-        if name in ("add", "sub", "mul"):
+        is_linear = name != "mul" or isinstance(first, Cases) or isinstance(second, Cases)
+        if name in ("add", "sub", "mul") and is_linear:
             return _ARITHMETIC[name](self.as_int(first), self.as_int(second))
         if name in ("floordiv", "mod") and (divisor := _only(second) or 0) > 0:
             return (

@@ -62,7 +62,8 @@ class Paths(ABC):
         alive = [path for path in paths if path is not None]
         if alive:
             self.path = self.joined(alive)
-            self.path.active = entry if len(self.edges) == escapes else self.path.active
+            is_whole = len(self.edges) == escapes
+            self.path.active = entry if is_whole else self.state.shortened(self.path.active)
         return bool(alive)
 
     def joined(self, paths: Sequence[Path], choices: Sequence[Term] = ()) -> Path:
@@ -87,6 +88,7 @@ class Paths(ABC):
         entry, escapes, condition = self.path, len(self.edges), self.value(statement.condition)
         if condition is None:  # It is about a variant that is not there, so no run gets here.
             condition = FALSE
+        condition = self.state.shortened(condition)
         arms = [(statement.then, condition), (statement.otherwise, negation(condition))]
         paths = [self.run(body, entry.under(test)) for body, test in arms if not test.eq(FALSE)]
         if len(paths) == 2 and paths[0] and paths[1]:

@@ -86,7 +86,7 @@ class LemmaSearch:
 
     def _ask(self, step: Step, assumed: Sequence[Formula]) -> tuple[str, Problem]:
         induction = self.induction
-        problem = induction.problem_of(induction.claim(*step, []))
+        problem = induction.problems_of(induction.claim(*step, []))[0]
         switches = {} if step[1] == "initial" else {z3.FreshBool(): f for f in assumed}
         problem.add(*(z3.Implies(on, induction.assumption(f)) for on, f in switches.items()))
         answer = induction.oracle.ask(problem, list(switches), share=_SHARE_OF_A_QUERY)
