@@ -6,12 +6,13 @@ import pytest
 from conformance import Pinned, compare, exact_mismatch
 from mutants import BREAK_AN_INVARIANT, MUTANTS, mutant
 
-from tiplan import prove
+from tiplan import Greedy, Integer, invariant, prove
 from tiplan.checkers.coverage import instrumented
 from tiplan.checkers.smt.activation import Activation
 from tiplan.checkers.smt.induction import Induction
 from tiplan.checkers.smt.invariants import BUILT_IN
 from tiplan.checkers.smt.relation import Relation
+from tiplan.checkers.smt.request import resolve_wanted
 from tiplan.checkers.smt.solver import Oracle
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
@@ -53,6 +54,38 @@ def test_the_relation_for_all_instances_has_a_real_step_of_every_kind(example):
 def test_generated_rules():
     tally = sum(map(compare, range(8)), Counter())
     assert tally["encoded"] >= 4 and tally["claim proved"] + tally["model proved"] >= 1
+
+
+class Marker(Greedy):
+    k, seen = Integer(0, 1), Integer(0, 1)
+
+    def when_contracted(self):
+        was_marked = False
+        for other in self.all_agents():
+            if other.k:
+                was_marked = True
+            other.k = 1
+        self.seen = was_marked
+
+
+def test_a_loops_variables_come_from_the_state_before_its_writes(example):
+    instance = example("square-swap")
+    pinned, (steps, _) = Pinned(Relation(Marker), instance), kinds_of_step(instance, Marker)
+    assert len(steps) == 2 and all(pinned.allows_step(*step) for step in steps)
+
+
+def test_a_premise_that_is_left_open_says_nothing():
+    """It is true of every start, so it must not rule out those on which the claim is false."""
+    always = invariant(lambda agent: agent.tail != agent.goal or agent.index / 2 >= 0)
+    relation = Relation(Greedy)
+    away, assumed = resolve_wanted([invariant(has_not_arrived), always], relation)
+    induction = Induction(relation, Oracle(3600), [assumed])
+    induction.prove([away])
+    assert induction.obligations["has-not-arrived", "initial"].status == "failed"
+
+
+def has_not_arrived(agent):
+    return agent.tail != agent.goal
 
 
 def test_a_wrong_meaning_is_noticed(example, monkeypatch):

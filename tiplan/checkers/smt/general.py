@@ -64,11 +64,10 @@ class GeneralProof:
         helpers += [SEARCH_LEMMAS[0]] * is_whole
         wanted = list(dict.fromkeys([*FOUNDATION, *goals, *(helpers if theorems else [])]))
         first = self._attempt(wanted, helpers, is_two_way=False)
-        for theorem in theorems:
-            first.prove_liveness([theorem], [*FOUNDATION, *dict.fromkeys(helpers)])
-            if theorem.name not in first.gaps:
-                self.proved[theorem.name] = first
-        self.gaps = dict(first.gaps)
+        if theorems:
+            first.prove_liveness(theorems, [*FOUNDATION, *dict.fromkeys(helpers)])
+            self.proved |= {t.name: first for t in theorems if t.name not in first.gaps}
+            self.gaps |= first.gaps
         if self._open(wanted):
             self._attempt(wanted, helpers, is_two_way=True)
 

@@ -48,7 +48,7 @@ class Induction:
             after.assumptions += definitions(ghosts, s, after)
         self.assumption, self._kept = cache(self._assumption), cache(self._kept_by)
         self._is_intricate = cache(is_intricate)
-        self.initial += map(self.assumption, assumed)
+        self.initial += map(self._premise, assumed)
         self.universe.premises |= {
             f"{f.name} is true of each agent at the start": None for f in assumed
         }
@@ -118,6 +118,12 @@ class Induction:
         for after in self.after.values():
             tail, way_out = s.tail(after.me), universe.fresh(NODE, "way")
             after.assumptions.append((tail == s.goal(after.me)) | s.adjacent(tail, way_out))
+
+    def _premise(self, assumed: Formula) -> Term:
+        if (python := assumed.original) is None:
+            return self.assumption(assumed)
+        s = self.before
+        return s.every_agent(lambda a: self.relation.possibility(python.holds, s, a))
 
     def _assumption(self, invariant: Formula) -> Term:
         return throughout(self.before, invariant)

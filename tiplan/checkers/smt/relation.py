@@ -75,16 +75,21 @@ class Relation:
 
     def truth(self, predicate: Callable[[Any], Any], s: State, agent: Term) -> Term:
         """That the predicate is certain to be true of the agent, and to raise no error."""
+        return negation(self._may_be(predicate, s, agent, passing=False))
+
+    def possibility(self, predicate: Callable[[Any], Any], s: State, agent: Term) -> Term:
+        """That it may be true. Where something is left open, a premise can say no more."""
+        return self._may_be(predicate, s, agent, passing=True)
+
+    def _may_be(self, predicate: Any, s: State, agent: Term, *, passing: bool) -> Term:
         reading = Activation(s, agent, is_draft=True)
         answer = self._run(reading, predicate, TRUE, is_question=True)
         if reading.written:
             raise Unencodable("a property that changes the state", reading.effects[0][1])
         passes = all_of([answer, negation(reading.error)])
-        needed, breaks = reading.closure(negation(passes)) or (
-            reading.unknowns,
-            all_of([*reading.assumptions, negation(passes)]),
-        )
-        return negation(s.universe.exists(needed, breaks))
+        outcome = passes if passing else negation(passes)
+        whole = reading.unknowns, all_of([*reading.assumptions, outcome])
+        return s.universe.exists(*reading.closure(outcome) or whole)
 
     def _translated(self, action: Callable[[Any], Any], is_question: bool) -> Form:
         planner = self.planner

@@ -217,13 +217,15 @@ class Loops(Meanings):
         self.state.adopt([round.start[variable] for variable in counts])
         self._note_errors(self._round(loop, midway) if others else round)
         found = TRUE if loop.must_exit else self._some_round(round, round.exits)
+        self.path = stays = entry.under(negation(found))
+        stays.values |= counts | self._last_change(loop, round, others, is_final=True)
+        stays.written |= round.end.written if round.end else frozenset()
+        self.path = entry  # All that reads the state before the loop is done.
         self._write_all(round, found)
         self._append_all(round)
         if not round.exits.eq(FALSE):
             self._leave(loop, entry.under(found), midway)
-        self.place, self.path = place, entry.under(negation(found))
-        self.path.written |= round.end.written if round.end else frozenset()
-        self.path.values |= counts | self._last_change(loop, round, others, is_final=True)
+        self.place, self.path = place, stays
         return True
 
     def _some_round(self, round: _Round, condition: Term) -> Term:
