@@ -140,12 +140,14 @@ class Induction:
         yield Claim(_NOT_VACUOUS, "axioms", [two_agents])
         yield Claim(_NOT_VACUOUS, "initial", self.initial)
         known = [two_agents, *self._promised, *map(self.assumption, FOUNDATION)]
+        # For a large rule z3 finds a model only if it is told the size.
+        is_large = any(len(after.assumptions) > _LARGE for after in self.after.values())
+        world = SmallWorld(self.universe, {AGENT: 2, NODE: 3, PRIORITY: 3, BOOL: 2})
         for mode, after in self.after.items():
-            if len(after.assumptions) <= _LARGE:
-                yield Claim(_NOT_VACUOUS, mode, known, None, after)
-            else:
-                world = SmallWorld(self.universe, {AGENT: 2, NODE: 2, PRIORITY: 3, BOOL: 2})
-                yield Claim(_NOT_VACUOUS, mode, world.restricted([*known, *after.assumptions]))
+            hypotheses = [*known, *after.assumptions]
+            yield Claim(
+                _NOT_VACUOUS, mode, world.restricted(hypotheses) if is_large else hypotheses
+            )
 
     def _first_gap(self, claims: Iterable[Claim], *, explain: bool = True) -> str | None:
         """Put all the claims to the solver, and say what is wrong with the first that is open."""
