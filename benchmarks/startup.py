@@ -28,7 +28,7 @@ def one_round(program: list[str], folder: Path, number: int) -> dict[str, float]
         return measure(*program, *command, folder=folder, **variables).cpu_seconds
 
     times = {"From an empty cache": check(), "Again": check()}
-    for base in ("Greedy", "CausalPIBT"):
+    for base in ("Greedy", "CausalPIBT") if number else ():
         for edit in (7, 8):
             (folder / "rule.py").write_text(RULE.format(base=base, number=edit))
             times[f"After editing a line of a subclass of {base}"] = check(

@@ -20,7 +20,7 @@ def test_help_imports_no_engine(cli):
             [sys.executable, "-c", program], capture_output=True, text=True
         ).stdout.split()
     )
-    assert set(COMMANDS) <= words and not {"numpy", "numba", "networkx", "z3", "rich"} & words
+    assert set(COMMANDS) <= words and not {"numpy", "llvmlite", "networkx", "z3", "rich"} & words
     assert all(cli(command, "--help").status == 0 for command in COMMANDS)
 
 

@@ -94,6 +94,13 @@ REFUSED = {
     "a slip in plain Python": (module("self.n = self.tail == 'v2'", hindered=True), "v2", "never"),
     "a slip inside try": (module("try: self.n = self.mode == 'x'\nfinally: pass"), "'x'", "never"),
     "leaving the program": (module("raise SystemExit(0)"), "SystemExit", "failed"),
+    "leaving in setup": (module(inside="def setup(self): exit(0)"), "exit", "SystemExit"),
+    "a cached property": (
+        module(inside="home = functools.cached_property(lambda self: self.tail)"),
+        "home",
+        "only its fields",
+    ),
+    "no answer": (module(claim="None"), "invariant", "True or False"),
     "endless recursion": (module("f(1)", top="def f(k): return f(k + 1)"), "f(k", "recursion"),
 }
 
@@ -125,6 +132,10 @@ OUTSIDE_THE_FIELDS = {
     "an iterator": module("next(TICKS)", top="TICKS = itertools.count()"),
     "a generator": module("next(G)", top="G = (k for k in range(10**6))"),
     "a cache": module("f(self)", top="f = functools.cache(lambda agent: agent.tail)"),
+    "a cached list": module("f(1).append(1)", top="f = functools.lru_cache(lambda k: [k])"),
+    "a cached dict": module("f(1)[1] = 2", top="f = functools.lru_cache(lambda k: {})"),
+    "a library": module("math.scribble = object()"),
+    "a member of an enum": module("E.A.k = 1", top="class E(enum.Enum): A = 1"),
     "the agent's own dict": module("self.__dict__['k'] = 1; self.k += 1"),
     "random": module("random.random()"),
     "random, by name": module("choice([1])", top="from random import choice"),
@@ -144,6 +155,14 @@ OUTSIDE_THE_FIELDS = {
 def test_plain_python_has_no_state_outside_the_fields(check, case):
     result = check(OUTSIDE_THE_FIELDS[case])
     assert result.status == 2 and result.line, result.err
+
+
+@pytest.mark.parametrize("cache", ["cache", "lru_cache"])
+def test_a_cache_of_numbers_is_no_state(check, cache):
+    top = f"@functools.{cache}\ndef parity(k, by=2): return k % by"
+    assert (
+        check(module("self.n = parity(self.tail, by=2)", top=top, claim="self.n < 2")).status == 0
+    )
 
 
 def test_a_negative_power_is_a_fraction(check):

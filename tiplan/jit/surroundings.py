@@ -6,6 +6,7 @@ still stands, and what is needed to keep plain Python from having state outside 
 
 import builtins
 import dis
+import gc
 import hashlib
 import sys
 from collections import defaultdict, deque
@@ -30,7 +31,7 @@ import numpy as np
 from tiplan.jit.form import Place
 
 _STANDARD = str(Path(hashlib.__file__).parent)
-_LIBRARIES = {"numpy", "numba", "networkx", "scipy"}
+_LIBRARIES = {"numpy", "networkx", "scipy"}
 _STEADY = _LIBRARIES | {
     *("abc", "array", "bisect", "builtins", "cmath", "collections", "contextlib", "copy"),
     *("dataclasses", "decimal", "enum", "fractions", "functools", "heapq", "itertools", "json"),
@@ -86,6 +87,8 @@ class _Reading:
     imports: dict[str, int] = field(default_factory=dict)
     """Each with its first line."""
     attributes: set[str] = field(default_factory=set)
+    stored: set[str] = field(default_factory=set)
+    """The attributes that it sets."""
 
 
 @lru_cache(maxsize=4096)
@@ -99,12 +102,14 @@ def _read(code: CodeType) -> _Reading:
             reading.globals, value = inner.globals | reading.globals, inner.steps
             reading.imports |= inner.imports
             reading.attributes |= inner.attributes
+            reading.stored |= inner.stored
         elif step.opname.endswith(("_GLOBAL", "LOAD_NAME")):
             reading.globals.setdefault(value, line)
         elif step.opname == "IMPORT_NAME":
             reading.imports.setdefault(value, line)
         elif step.opcode in dis.hasname:
             reading.attributes.add(value)
+            reading.stored |= {value} if step.opname == "STORE_ATTR" else set()
         is_set = isinstance(value, frozenset)
         reading.steps.append((step.opname, repr(sorted(value, key=repr) if is_set else value)))
     return reading
@@ -116,8 +121,8 @@ class Surroundings:
     def __init__(self, *roots: object, without: Iterable[str] = ()) -> None:
         """`without` are methods that count only if the user's own code calls them."""
         self.names, self._offered, self._without = set[str](), set[str](), set(without)
-        known = -1
-        while known < (known := len(self.names) + len(self._offered)):
+        known, self._stored = -1, set[str]()
+        while known < (known := len(self.names) + len(self._offered) + len(self._stored)):
             self.unsteady: list[tuple[str, Place]] = []
             """What may give another answer each time, and where it is used."""
             self._watched: list[tuple[str, Callable[[], Any]]] = []
@@ -160,6 +165,11 @@ class Surroundings:
         return digest.hexdigest()[:40]
 
     def _parts(self, item: Any) -> Iterator[object]:
+        is_given = isinstance(item, FunctionType | type) and (is_ours(item) or is_library(item))
+        if self._stored and (is_given or isinstance(item, ModuleType | Enum)):
+            # Its insides may not count, but it can still be given an attribute.
+            label = f"an attribute of {item if isinstance(item, Enum) else item.__name__}"
+            self._watched.append((label, lambda: tuple(map(vars(item).get, self._stored))))
         if isinstance(item, FunctionType | type) and is_ours(item):
             self._offered |= set(dir(item)) - self._without if isinstance(item, type) else set()
         elif isinstance(item, ModuleType):
@@ -172,6 +182,10 @@ class Surroundings:
             yield from (item.__func__, item.__self__)
         elif isinstance(item, FunctionType | type | BuiltinFunctionType):
             yield from self._library_parts(item)
+        elif isinstance(item, cached_property):
+            yield item.func
+        elif "py_func" in getattr(item, "__dict__", ()):
+            yield item.py_func  # A function that its author handed to another compiler.
         else:
             yield from self._contents(item)
             yield from self._instance_parts(item)
@@ -199,7 +213,10 @@ class Surroundings:
             yield from (item.func, item.args, item.keywords)
         elif isinstance(item, staticmethod | classmethod):
             yield item.__func__
-        elif isinstance(item, Iterator) or hasattr(type(item), "cache_info"):
+        elif hasattr(type(item), "cache_info") and is_library(type(item)):
+            self._label += ", a cache of things other than numbers, strings and tuples"
+            self._watching(partial(_spoilt, item))
+        elif isinstance(item, Iterator):
             if item not in (sys.stdout, sys.stderr) and is_library(type(item)):
                 self.unsteady.append((f"{self._label}, which remembers its use", self._place))
         elif is_library(type(item)) and not hasattr(item, "__dict__"):
@@ -212,8 +229,6 @@ class Surroundings:
         yield cls
         if isinstance(item, Enum):
             yield from (item.name, item.value)
-        elif hasattr(item, "py_func"):
-            yield item.py_func  # A function that its author handed to numba.
         elif cls.__module__.partition(".")[0] not in ("typing", "random", "numpy"):
             yield from self._watching(partial(_attributes, item))
 
@@ -254,6 +269,7 @@ class Surroundings:
     def _function_parts(self, function: FunctionType) -> Iterator[object]:
         reading, file = _read(function.__code__), function.__code__.co_filename
         self.names |= reading.attributes | (reading.globals.keys() & _REFLECTIVE)
+        self._stored |= reading.stored
         self._label, self._place = function.__name__, Place(file, function.__code__.co_firstlineno)
         yield from (repr(reading.steps), function.__defaults__, function.__kwdefaults__)
         yield from self._members(vars(function), self._named(vars(function)), self._label + ".")
@@ -295,6 +311,27 @@ class Surroundings:
 
 def _is_steady(module: str) -> bool:
     return module.partition(".")[0] in _STEADY and "random" not in module
+
+
+def _spoilt(cached: Any) -> tuple[int, ...]:
+    """Nothing, for a cache that cannot be told from its function: it holds only constants."""
+    misses = cached.cache_info().misses
+    return () if _holds_only_constants(cached, misses) else (misses,)
+
+
+@lru_cache(maxsize=64)
+def _holds_only_constants(cached: Any, _misses: int) -> bool:
+    def is_constant(value: object) -> bool:
+        if isinstance(value, tuple | frozenset):
+            return all(map(is_constant, value))
+        return isinstance(value, (*_PLAIN, Enum)) or type(value) is object
+
+    # Python shows a cache's keys and results only to the garbage collector.
+    parts = [p for p in gc.get_referents(cached) if p is not vars(cached) and not callable(p)]
+    tables = [part for part in parts if type(part) is dict]
+    if cached.cache_info().maxsize is None:
+        return all(is_constant(pair) for table in tables for pair in table.items())
+    return len(tables) == 1 and all(is_constant(p) for p in parts if p is not tables[0])
 
 
 def _contents_of(cell: Any) -> tuple[object, ...]:

@@ -4,6 +4,7 @@ import linecache
 import re
 from collections.abc import Collection, Iterator
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 from tiplan.language.fields import Accessor, Field
@@ -37,7 +38,9 @@ def refuse_shadows(cls: type, base: type, fields: Collection[str]) -> None:
     for name in fields:
         if hider := hider_of(cls, name):
             raise _slip(hider, name, "this hides the inherited field; set its value in setup()")
-    for owner, name, _ in _own_members(cls, base):
+    for owner, name, member in _own_members(cls, base):
+        if isinstance(member, cached_property):
+            raise _slip(owner, name, "an agent keeps only its fields; use a field, or @property")
         if name in _MACHINERY:
             raise _slip(owner, name, "a planner has none; declare fields, and set them in setup()")
         is_method = name in _reserved(base) and not name.startswith("_")
@@ -66,7 +69,7 @@ def _reserved(base: type) -> set[str]:
 
 def _slip(cls: type, name: str, cause: str) -> PlannerError:
     member = vars(cls).get(name)
-    if code := getattr(getattr(member, "fget", member), "__code__", None):
+    if code := getattr(getattr(member, "fget", getattr(member, "func", member)), "__code__", None):
         return PlannerError(
             f"{cls.__name__}.{name}: {cause}", code.co_filename, code.co_firstlineno
         )

@@ -135,6 +135,10 @@ def name_of(planner: type[Planner]) -> str:
     return planner._name
 
 
+def place_of(planner: type[Planner]) -> tuple[str, int]:
+    return planner._place
+
+
 def fields_of(planner: type[Planner]) -> dict[str, Field]:
     return planner._fields
 

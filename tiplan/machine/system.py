@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from tiplan.jit import kernel, own_code_digest
 from tiplan.jit.form import Place
 from tiplan.jit.surroundings import Surroundings, is_library_file
 from tiplan.language.names import misspelt_hooks, refuse_shadows
-from tiplan.language.planner import Planner, fields_of, name_of
+from tiplan.language.planner import Planner, fields_of, name_of, place_of
 from tiplan.machine import entries
 from tiplan.machine.blueprint import Blueprint
 from tiplan.machine.entries import Entry, Maker
@@ -103,19 +103,25 @@ class System:
         """Turn an error inside a rule or a property into a message for its author."""
         try:
             yield
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if not world.in_user_code:
                 raise
             world.in_user_code = False
             raise self._blamed(error) from error
 
-    def _blamed(self, error: Exception, *elsewhere: Place) -> PlannerError:
-        what = getattr(error, "cause", None) or str(error) or type(error).__name__
-        if isinstance(error, KeyError | StopIteration) and what != type(error).__name__:
+    def _blamed(self, error: BaseException, *elsewhere: Place) -> PlannerError:
+        what = type(error).__name__
+        with suppress(Exception):  # Its `__str__` is the user's too.
+            what = getattr(error, "cause", None) or str(error) or what
+        if (
+            isinstance(error, KeyError | StopIteration | SystemExit)
+            and what != type(error).__name__
+        ):
             what = f"{type(error).__name__}: {what}"
         frames = traceback.extract_tb(error.__traceback__)
         inside = next((k for k, frame in enumerate(frames) if _is_entry(frame)), len(frames))
-        places = [*elsewhere, *((frame.filename, frame.lineno) for frame in frames[inside:])]
+        places = [place_of(self.planner), *_properties_in(error), *elsewhere]
+        places += [(frame.filename, frame.lineno or 0) for frame in frames[inside:]]
         theirs = [p for p in (*places, *getattr(error, "places", ())) if _is_users(p[0])]
         cause = f"{name_of(self.planner)}, or a property of it, failed: {what}"
         return PlannerError(cause, *(theirs[-1] if theirs else ()))
@@ -144,7 +150,7 @@ class System:
         for request, place in loaded.entry.form.requests.items() if loaded.entry.form else ():
             try:
                 self._blueprint.facts.prepare(request)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise self._blamed(error, place) from error
         return loaded.entry
 
@@ -216,6 +222,14 @@ def _doubt(how: str, place: Place) -> str:
         f"the code at {Path(place.file).name}:{place.line} {how} do more than copy and compare "
         "priorities, and the scheme waiting keeps only their order"
     )
+
+
+def _properties_in(error: BaseException) -> Iterator[tuple[str, int]]:
+    """Where the property is defined that was being asked, for a fault in its answer."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if frame.f_code.co_filename == entries.__file__ and "predicate" in frame.f_locals:
+            code = frame.f_locals["predicate"].__code__
+            yield code.co_filename, code.co_firstlineno
 
 
 def _is_entry(frame: traceback.FrameSummary) -> bool:
