@@ -1,31 +1,38 @@
 """The simulator's speed and memory: TIPLAN_DATA=FOLDER python benchmarks/simulator.py"""
 
+import os
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
 from measure import data_folder, heading, measure, programs, row, tiplan
 
-PAPER = (
-    "random-32-32-10_even-1_35agents",
-    "random-64-64-20_even-1_200agents",
-    "den312d_even-1_200agents",
-)
+RUNS = {
+    "random-32-32-10_even-1_35agents": 1500,
+    "random-64-64-20_even-1_200agents": 400,
+    "den312d_even-1_200agents": 150,
+}
 WAREHOUSE = "warehouse-20-40-10-2-2.map"
 
 
 def the_papers_instances(data: Path) -> None:
-    """Versions take turns, and noise only ever adds time, so the least are compared."""
-    versions = programs()
-    heading("Causal-PIBT on one core: ms a run, the least of 9 rounds of 30", "Instance", *versions)
-    for name in PAPER:
+    """The versions run at once on one core, so that the machine's noise falls on both alike."""
+    versions, cores = programs(), os.sched_getaffinity(0)
+
+    def seconds(name: str, runs: int) -> list[float]:
         file = data / "paper" / "instances" / f"{name}.txt"
-        command = ("simulate", file, "--jobs", 1, "--json", "--runs", 30)
-        rounds = [
-            [measure(*program, *command).json["seconds"] for program in versions.values()]
-            for _ in range(9)
-        ]
-        row(name, *(1000 * min(times) / 30 for times in zip(*rounds, strict=True)))
+        command = ("simulate", file, "--jobs", 1, "--runs", runs)
+        with ThreadPoolExecutor() as pool:
+            return list(pool.map(lambda p: measure(*p, *command).cpu_seconds, versions.values()))
+
+    heading("Causal-PIBT: CPU ms a run, without start-up", "Instance", "Runs", *versions)
+    os.sched_setaffinity(0, {max(cores)})
+    seconds(min(RUNS), 1)  # To compile.
+    for name, runs in RUNS.items():
+        times = zip(seconds(name, 1), seconds(name, 1 + runs), strict=True)
+        row(name, runs, *(1000 * (long - short) / runs for short, long in times))
+    os.sched_setaffinity(0, cores)
 
 
 def at_scale(data: Path) -> None:

@@ -14,6 +14,7 @@ from warnings import catch_warnings
 Function = ast.FunctionDef | ast.Lambda
 Comprehension = ast.GeneratorExp | ast.ListComp | ast.SetComp | ast.DictComp
 
+_LEAVES = (ast.FunctionDef, ast.Lambda, ast.ClassDef, ast.Name, ast.Constant)
 _KEPT = "_tiplan_source"
 
 _trees: dict[tuple[str, CodeType], Function] = {}
@@ -114,13 +115,16 @@ def _holds(node: ast.AST | list[ast.stmt], span: tuple[int | None, ...]) -> bool
     )
 
 
-def _own_nodes(node: ast.AST) -> Iterator[ast.AST]:
+@lru_cache(maxsize=16)
+def _own_nodes(root: ast.AST) -> list[ast.AST]:
     """All below a node, without the insides of functions and the variables of comprehensions."""
-    for child in ast.iter_child_nodes(node):
-        if not (isinstance(node, ast.comprehension) and child is node.target):
-            yield child
-            if not isinstance(child, Function | ast.ClassDef):
-                yield from _own_nodes(child)
+    nodes = list(ast.iter_child_nodes(root))
+    for node in nodes:
+        if isinstance(node, ast.comprehension):
+            nodes += [node.iter, *node.ifs]
+        elif not isinstance(node, _LEAVES):
+            nodes += ast.iter_child_nodes(node)
+    return nodes
 
 
 @cache
