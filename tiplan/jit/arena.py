@@ -1,5 +1,6 @@
 """Where compiled rules keep their local lists. It is emptied before each activation."""
 
+import mmap
 from collections.abc import Iterator
 
 import numpy as np
@@ -67,5 +68,5 @@ class Arena(Struct):
 
 
 def new_arena() -> Arena:
-    """The system hands out its pages only as they are first written."""
-    return Arena(words=np.empty(2**22, np.int64))
+    """Pages are handed out as they are first written. numpy would ask for huge ones."""
+    return Arena(words=np.frombuffer(mmap.mmap(-1, 2**25, access=mmap.ACCESS_COPY), np.int64))

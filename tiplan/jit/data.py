@@ -29,6 +29,8 @@ Unchecked = Annotated[_Buffer, "unchecked"]
 Const = Annotated[int, "const"]
 """A number that only Python sets, between kernel calls, so compiled code need not reread it."""
 
+_DTYPES = {name: np.dtype(name) for name in ("int64", "int32", "uint32", "uint8")}
+
 _GAP = 16
 """Words that keep two threads' data off one cache line, and off the one fetched with it."""
 
@@ -37,6 +39,12 @@ def unshared(size: int, dtype: type) -> np.ndarray:
     """Zeros for a small buffer that one thread writes all the time."""
     margin = 8 * _GAP // np.dtype(dtype).itemsize
     return np.zeros(size + 2 * margin, dtype)[margin:-margin]
+
+
+def _start(buffer: memoryview) -> int:
+    if buffer.readonly or not buffer:
+        return np.asarray(buffer).ctypes.data
+    return ctypes.addressof(ctypes.c_char.from_buffer(buffer))  # The quicker way.
 
 
 @cache
@@ -97,10 +105,10 @@ class Struct:
                 self._header[slot.word] = value = int(value)
             elif isinstance(slot.kind, str):
                 array = np.asarray(value)
-                if array.dtype != slot.kind or not array.flags.c_contiguous:
+                if array.dtype != _DTYPES[slot.kind] or not array.flags.c_contiguous:
                     raise TypeError(f"{name} must be a contiguous array of {slot.kind}")
-                self._header[slot.word], self._header[slot.word + 1] = array.ctypes.data, array.size
-                value = array.reshape(-1).data
+                value = array.ravel().data
+                self._header[slot.word], self._header[slot.word + 1] = _start(value), len(value)
             elif isinstance(value, slot.kind):
                 self._header[slot.word] = address_of(value)
             else:
