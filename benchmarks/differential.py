@@ -3,12 +3,14 @@
 Usage: python benchmarks/differential.py [SECONDS [FIRST_SEED]]
 """
 
+import faulthandler
 import os
+import resource
 import sys
 import time
 import traceback
 from collections import Counter
-from multiprocessing import Pool
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
@@ -16,10 +18,12 @@ os.environ["TIPLAN_CACHE_DIR"] = os.devnull  # Nothing is compiled twice, so kee
 
 from programs import compare
 
-BATCH = 50
+BATCH = 10
 
 
 def batch(first):
+    faulthandler.enable()
+    resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32))  # A program may grow a list for ever.
     tally = Counter()
     for seed in range(first, first + BATCH):
         try:
@@ -33,10 +37,15 @@ def batch(first):
 if __name__ == "__main__":
     seconds, first = (int(word) for word in [*sys.argv[1:], *["3600", "0"][len(sys.argv) - 1 :]])
     total, seed, deadline = Counter(), first, time.monotonic() + seconds
-    # Machine code is never unloaded, so each batch gets a new process.
-    with Pool(1, maxtasksperchild=1) as pool:
-        while time.monotonic() < deadline:
-            total += pool.apply(batch, [seed])
-            seed += BATCH
-    print(f"{seed - first:,} programs:", dict(total))
+    compare(0)  # So that each new process finds tiplan's own source read already.
+    while time.monotonic() < deadline:
+        # Machine code is never unloaded, so each batch gets a new process.
+        with ProcessPoolExecutor(1) as pool:
+            try:
+                total += pool.submit(batch, seed).result()
+            except BrokenExecutor:
+                total["FAULT"] += 1
+                print(f"seeds {seed} to {seed + BATCH - 1}: the process died", flush=True)
+        seed += BATCH
+        print(f"{seed - first:,} programs:", dict(total), flush=True)
     sys.exit(1 if total["FAULT"] else 0)

@@ -100,6 +100,7 @@ REFUSED = {
         "home",
         "only its fields",
     ),
+    "an endless list": (module("a = [1]\nfor k in a: a.append(k)"), "append", "seems endless"),
     "no answer": (module(claim="None"), "invariant", "True or False"),
     "endless recursion": (module("f(1)", top="def f(k): return f(k + 1)"), "f(k", "recursion"),
 }

@@ -56,7 +56,8 @@ class Arena(Struct):
 
     def _take(self, count: int) -> int:
         if self.top + count > len(self.words):
-            raise OverflowError("the lists of one activation take more than 32 MB")
+            # As for an endless loop, this class keeps a replay in Python from meeting it again.
+            raise TimeoutError("the lists of one activation pass 32 MB, so it seems endless")
         self.top += count
         return self.top - count
 
