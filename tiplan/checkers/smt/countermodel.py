@@ -24,6 +24,14 @@ def smallest_countermodel(
     """The fewest agents, and for those the fewest nodes. The problem was just found "sat"."""
     for sort in (AGENT, NODE):
         problem = _shrunk(oracle, problem, before.universe, sort)
+    # The proof does not need each link to lead somewhere, but a reader does.
+    links = [before.fields[key] for key, field in before.declared.items() if field.kind == "agent"]
+    leads = [
+        before.every_agent(lambda a, to=to: before.some_agent(lambda b: to(a, b))) for to in links
+    ]
+    linked = Problem(*problem.formulas, *leads)
+    if links and oracle.ask(linked, share=_SHARE_OF_A_QUERY) == "sat":
+        problem = linked
     return _Picture(problem.solver.model(), before, after).text()
 
 

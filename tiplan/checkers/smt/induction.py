@@ -142,12 +142,15 @@ class Induction:
         known = [two_agents, *self._promised, *map(self.assumption, FOUNDATION)]
         # For a large rule z3 finds a model only if it is told the size.
         is_large = any(len(after.assumptions) > _LARGE for after in self.after.values())
-        world = SmallWorld(self.universe, {AGENT: 2, NODE: 3, PRIORITY: 3, BOOL: 2})
+        world = self._small_world()
         for mode, after in self.after.items():
             hypotheses = [*known, *after.assumptions]
             yield Claim(
                 _NOT_VACUOUS, mode, world.restricted(hypotheses) if is_large else hypotheses
             )
+
+    def _small_world(self) -> SmallWorld:
+        return SmallWorld(self.universe, {AGENT: 2, NODE: 3, PRIORITY: 3, BOOL: 2})
 
     def _first_gap(self, claims: Iterable[Claim], *, explain: bool = True) -> str | None:
         """Put all the claims to the solver, and say what is wrong with the first that is open."""
@@ -167,6 +170,10 @@ class Induction:
             answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY)
             if answer == "unsat":
                 break
+        if answer == "unknown" and claim.goal is not None:
+            small = Problem(*self._small_world().restricted(problem.formulas))
+            if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":
+                answer, problem = "sat", small
         passes = answer == ("sat" if claim.goal is None else "unsat")
         status: Status = "proved" if passes else "unknown" if answer == "unknown" else "failed"
         if explain and status == "failed" and answer == "sat":
