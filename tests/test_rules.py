@@ -384,7 +384,7 @@ def test_sample_planners_keep_their_results(example, planner, instance, own, sta
     assert result.states == states and not notes
 
 
-@pytest.mark.parametrize("seed", [*range(9), 1905, 1993, 2087])
+@pytest.mark.parametrize("seed", [*range(8), 1905, 1993, 2087, 2294])
 def test_generated_programs_agree_with_python(seed):
     """The large seeds once disagreed."""
     assert compare(seed)

@@ -14,7 +14,7 @@ from warnings import catch_warnings
 Function = ast.FunctionDef | ast.Lambda
 Comprehension = ast.GeneratorExp | ast.ListComp | ast.SetComp | ast.DictComp
 
-_LEAVES = (ast.FunctionDef, ast.Lambda, ast.ClassDef, ast.Name, ast.Constant)
+_LEAVES = (ast.ClassDef, ast.Name, ast.Constant, ast.arg)
 _KEPT = "_tiplan_source"
 
 _trees: dict[tuple[str, CodeType], Function] = {}
@@ -120,7 +120,12 @@ def _own_nodes(root: ast.AST) -> list[ast.AST]:
     """All below a node, without the insides of functions and the variables of comprehensions."""
     nodes = list(ast.iter_child_nodes(root))
     for node in nodes:
-        if isinstance(node, ast.comprehension):
+        # A function's defaults belong to the code around it, and may bind names there.
+        if isinstance(node, Function):
+            nodes += [*node.args.defaults, *filter(None, node.args.kw_defaults)]
+        elif isinstance(node, ast.arguments):
+            nodes += [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.arg)]
+        elif isinstance(node, ast.comprehension):
             nodes += [node.iter, *node.ifs]
         elif not isinstance(node, _LEAVES):
             nodes += ast.iter_child_nodes(node)
