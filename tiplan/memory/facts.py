@@ -41,13 +41,14 @@ class Facts(Struct):
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
 
     def prepare(self, request: Request) -> int:
-        if request not in self._known:
-            table, key = _TABLES[request[0]](self._graph, request[1]), self.key_of(request)
+        key = self._known.get(request) or self.key_of(request)
+        if key not in self.keys:  # A lambda in a rule is a new request each time, with an old key.
+            table = _TABLES[request[0]](self._graph, request[1])
             self._retired += [self.keys, self.begins, self.words]  # A thread may be reading them.
             self.begins = np.append(self.begins, len(self.words))
             self.words = np.concatenate([self.words, np.array(table, np.int64)])
             self.keys, self._known[request] = np.append(self.keys, key), key
-        return self._known[request]
+        return key
 
 
 def new_facts(graph: Graph) -> Facts:
