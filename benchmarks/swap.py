@@ -1,6 +1,6 @@
 """The figures of docs/planners.md. python benchmarks/swap.py [PART ...]
 
-The parts are maps, crowds, sites, layouts, checks and hunts. The last two take half an hour.
+The parts are maps, crowds, sites, layouts, checks and hunts. The last two take most of an hour.
 """
 
 import random
