@@ -16,6 +16,7 @@ from tiplan.checkers.smt.request import resolve_wanted
 from tiplan.checkers.smt.solver import Oracle
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
+from tiplan.model.trace import MODE_NAMES
 from tiplan.planners import resolve_planner
 
 
@@ -28,7 +29,10 @@ def kinds_of_step(instance, planner, limit=1500):
     for state in queue:
         execution.load(state)
         for step in execution.outcomes():
-            kinds.setdefault(bytes(marks), (state, step.agent, after := execution.state()))
+            after = execution.state()
+            # The methods of `Planner` itself leave no marks, so the modes tell their ways apart.
+            modes = state[step.agent]["mode"], after[step.agent]["mode"]
+            kinds.setdefault((bytes(marks), modes), (state, step.agent, after))
             taken |= {branch for branch, mark in zip(branches, marks, strict=True) if mark}
             marks[:] = bytes(len(marks))
             if (key := execution.rows.tobytes()) not in seen and len(seen) < limit:
@@ -89,8 +93,9 @@ def has_not_arrived(agent):
 
 
 def test_a_wrong_meaning_is_noticed(example, monkeypatch):
-    instance, planner = example("square-swap"), resolve_planner("greedy")
+    instance, planner = example("square-swap"), resolve_planner("causal-pibt")
     steps, _ = kinds_of_step(instance, planner)
+    assert any(after[agent]["mode"] == MODE_NAMES.index("extended") for _, agent, after in steps)
     monkeypatch.setattr(Activation, "extend", lambda self, agent: None)
     assert exact_mismatch(planner, instance, [state for state, *_ in steps]) == "fewer steps"
     pinned = Pinned(Relation(planner), instance)
