@@ -54,7 +54,9 @@ class LemmaSearch:
         """The helpers and new lemmas that those goals need which can be proved."""
         self.standing = [*dict.fromkeys([*goals, *helpers])]
         for _ in range(_MOST_STEPS):
-            steps = ((f, case) for f in reversed(self.standing) for case in CASES)
+            # A clause that no proof of a step has used need not be proved itself.
+            used = self._support([f for f in (*FOUNDATION, *goals) if f in self.standing])
+            steps = ((f, case) for f in reversed(used) for case in CASES)
             step = next((step for step in steps if step not in self.uses), None)
             if step is None:
                 return self._named(self._fewest([f for f in goals if f in self.standing]))
@@ -97,7 +99,7 @@ class LemmaSearch:
     def _support(self, goals: Sequence[Formula]) -> list[Formula]:
         found = list(goals)
         for formula in found:
-            used = set().union(*(self.uses[formula, case] for case in CASES))
+            used = set().union(*(self.uses.get((formula, case), ()) for case in CASES))
             found += [f for f in self.standing if f in used and f not in found]
         return found
 
