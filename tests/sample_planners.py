@@ -2,6 +2,11 @@
 
 import enum
 
+from planners.reserving import (
+    Zone as Zone,
+    reservations_are_exclusive as reservations_are_exclusive,
+)
+
 import tiplan
 from tiplan import REQUESTING
 
@@ -87,47 +92,6 @@ class Watched(WoundWait):
 @tiplan.always_eventually
 def request_leads_to_move(agent):
     return not agent.owed
-
-
-class Zone(tiplan.Planner):
-    """AGV zone control: reserve the next two nodes before moving."""
-
-    reserved = tiplan.Nodes()
-
-    def step_from(self, node):
-        options = self.contest()
-        for n in self.neighbours(node):
-            options.enter(n, -self.distance_to_goal(n))
-        return options.winner()
-
-    def taken(self, node):
-        for other in self.all_agents():
-            if other != self and (node in other.reserved or other.tail == node):
-                return True
-        return False
-
-    def when_contracted(self):
-        if self.tail == self.goal:
-            self.reserved.clear()
-            return
-        first = self.step_from(self.tail)
-        second = first if first == self.goal else self.step_from(first)
-        if self.taken(first) or self.taken(second):
-            return
-        self.reserved.clear()
-        self.reserved.add(first)
-        self.reserved.add(second)
-        self.request(first)
-
-
-@tiplan.invariant
-def reservations_are_exclusive(agent):
-    for other in agent.all_agents():
-        if other != agent:
-            for node in agent.reserved:
-                if node in other.reserved:
-                    return False
-    return True
 
 
 @tiplan.always_eventually
