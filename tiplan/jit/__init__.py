@@ -9,9 +9,10 @@ which allocates nothing and holds no interpreter lock. In tiplan's own code numb
 pass a result that may overflow through `wrap`, so that Python agrees. In a rule they are checked.
 """
 
-from tiplan.jit.data import I32, I64, U8, U32, Const, Struct, Unchecked, View, unshared
+from tiplan.jit.data import I32, I64, U8, U32, Const, Shape, Struct, Unchecked, View, unshared
 from tiplan.jit.kernel import Kernel, kernel, work_clock
 from tiplan.jit.primitives import (
+    LANES,
     bookkeeping,
     call,
     compare_and_swap,
@@ -20,6 +21,7 @@ from tiplan.jit.primitives import (
     inlined,
     like,
     lowest_bit,
+    matches,
     prefetch,
     shift_right,
     wrap,
@@ -29,10 +31,12 @@ from tiplan.jit.surroundings import own_code_digest
 __all__ = [
     "I32",
     "I64",
+    "LANES",
     "U8",
     "U32",
     "Const",
     "Kernel",
+    "Shape",
     "Struct",
     "Unchecked",
     "View",
@@ -45,6 +49,7 @@ __all__ = [
     "kernel",
     "like",
     "lowest_bit",
+    "matches",
     "own_code_digest",
     "prefetch",
     "shift_right",

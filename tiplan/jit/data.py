@@ -1,6 +1,7 @@
 """The two kinds of object that Python and compiled code share."""
 
 import ctypes
+from collections.abc import Iterator
 from functools import cache
 from itertools import count
 from typing import (
@@ -28,6 +29,8 @@ Unchecked = Annotated[_Buffer, "unchecked"]
 """A hot buffer whose indexes compiled code does not check, so none may come from a user."""
 Const = Annotated[int, "const"]
 """A number that only Python sets, between kernel calls, so compiled code need not reread it."""
+Shape = Annotated[Const, "shape"]
+"""A `Const` that takes few values, such as the length of a row. `Kernel.tailored` builds it in."""
 
 _DTYPES = {name: np.dtype(name) for name in ("int64", "int32", "uint32", "uint8")}
 
@@ -61,6 +64,8 @@ class Slot(NamedTuple):
     kind: "str | type[Struct]"
     """One of "int", "const", a numpy type name, or the class of a nested struct."""
     checked: bool = True
+    shape: str = ""
+    """For a `Shape`, its class and name."""
 
 
 class Struct:
@@ -84,7 +89,8 @@ class Struct:
                 setattr(cls, name, _Number(cls._slots[name].word))
             else:
                 kind, *marks = getattr(hint, "__metadata__", [hint])
-                cls._slots[name] = Slot(next(fixed), kind, checked="unchecked" not in marks)
+                shape = f"{cls.__name__}.{name}" if "shape" in marks else ""
+                cls._slots[name] = Slot(next(fixed), kind, "unchecked" not in marks, shape)
 
     def __init__(self, **fields: Any) -> None:
         self._header = (ctypes.c_int64 * (3 * len(self._slots) + 3 * _GAP))()
@@ -129,6 +135,15 @@ def struct_with_address(address: int) -> Struct:
 
 def slot_of(cls: type[Struct], name: str) -> Slot | None:
     return cls._slots.get(name)
+
+
+def shapes_of(struct: Struct) -> Iterator[tuple[str, int]]:
+    """Each `Shape` and its value, in the nested structs too."""
+    for name, slot in struct._slots.items():
+        if slot.shape:
+            yield slot.shape, getattr(struct, name)
+        elif isinstance(slot.kind, type):
+            yield from shapes_of(getattr(struct, name))
 
 
 class _Number:

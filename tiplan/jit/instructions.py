@@ -1,11 +1,13 @@
 """The form's operations, each as LLVM's instructions."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 import numpy as np
 
 from tiplan.jit.form import Let, Table, Var
+from tiplan.jit.primitives import LANES
 
 TYPES = {"int": "i64", "bool": "i1", "float": "double", "address": "ptr"}
 
@@ -102,13 +104,35 @@ def _result_type(let: Let) -> str:
 
 
 def _field(out: Writer, let: Let, header: str, *stored: str) -> str:
-    place = out.op(f"getelementptr inbounds i64, ptr {header}, i64 {let.detail}")
+    place = out.op(f"getelementptr inbounds i64, ptr {header}, i64 {let.detail.word}")
     if stored:
         out.do(f"store i64 {stored[0]}, ptr {place}, {_region('header')}")
         return ""
     # Only Python changes a fixed field, so LLVM may keep it in a register.
     fixed = ", !invariant.load !2" if let.operation == "fixed_field" else ""
-    return out.op(f"load {_result_type(let)}, ptr {place}, {_region('header')}{fixed}")
+    shape = f" ; {let.detail.shape}" if let.detail.shape else ""
+    return out.op(f"load {_result_type(let)}, ptr {place}, {_region('header')}{fixed}{shape}")
+
+
+def with_shapes(text: str, shapes: Iterable[tuple[str, int]]) -> str:
+    """The module with a constant wherever `_field` wrote a load of one of these."""
+    for shape, value in shapes:
+        text = re.sub(rf"= load .* ; {re.escape(shape)}$", f"= add i64 0, {value}", text, flags=re.M)
+    return text
+
+
+def _matches(out: Writer, let: Let, buffer: str, index: str, low: str, count: str) -> str:
+    lanes = f"<{LANES} x i32>"
+
+    def spread(word: str) -> str:
+        first = out.op(f"insertelement {lanes} poison, i32 {out.op(f'trunc i64 {word} to i32')}, i64 0")
+        return out.op(f"shufflevector {lanes} {first}, {lanes} poison, {lanes} zeroinitializer")
+
+    place = out.op(f"getelementptr i32, ptr {buffer}, i64 {index}")
+    items = out.op(f"load {lanes}, ptr {place}, align 4, {_region('uint32')}")
+    above = out.op(f"sub {lanes} {items}, {spread(low)}")
+    inside = out.op(f"icmp ult {lanes} {above}, {spread(count)}")
+    return out.op(f"zext i{LANES} {out.op(f'bitcast <{LANES} x i1> {inside} to i{LANES}')} to i64")
 
 
 def _in_buffer(out: Writer, let: Let, buffer: str, index: str, *words: str) -> str:
@@ -177,6 +201,7 @@ _SPECIAL: dict[str, Callable[..., str]] = {
     "copy": lambda out, let, value: value,
     "table": _in_table,
     "find": _find,
+    "matches": _matches,
     "call": _call,
     "from_word": _from_word,
 }

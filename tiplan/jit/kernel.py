@@ -6,17 +6,20 @@ import threading
 import time
 from collections.abc import Callable
 from functools import cached_property
+from itertools import chain
 from typing import Any, Generic, ParamSpec, Self, get_type_hints
 
-from tiplan.jit.data import Struct, address_of, struct_with_address
+from tiplan.jit.data import Struct, address_of, shapes_of, struct_with_address
 from tiplan.jit.form import Failure, Form, Place
 from tiplan.jit.front.translator import translate
+from tiplan.jit.instructions import with_shapes
 from tiplan.jit.llvm import PART_BITS, Module, module_of
 from tiplan.jit.native import load
 from tiplan.jit.primitives import functions_by_handle
 from tiplan.jit.recall import recalled, remember
 
 P = ParamSpec("P")
+Shapes = tuple[tuple[str, int], ...]
 
 INTERPRETED = any(
     os.environ.get(name, "0") not in ("", "0") for name in ("TIPLAN_NO_JIT", "NUMBA_DISABLE_JIT")
@@ -59,6 +62,8 @@ class Kernel(Generic[P]):
         self.function, self.form, self.is_plain = function, form, is_plain
         self._module: tuple[int, Module] | None = None
         self._recalled: Module | None = None
+        self._shapes: Shapes = ()
+        self._tailored: dict[Shapes, Kernel[P]] = {}
 
     @classmethod
     def recall(cls, function: Callable[P, int | None]) -> Self | None:
@@ -79,6 +84,20 @@ class Kernel(Generic[P]):
         if status := self._entry(ctypes.byref(result), *words):
             raise _error_of(status)
         return result.value
+
+    def tailored(self, *arguments: P.args, **_: P.kwargs) -> int:
+        """Call code that has these arguments' shapes built in, and so loops of known length.
+
+        It is faster, but each new set of shapes must be compiled.
+        """
+        structs = (each for each in arguments if isinstance(each, Struct))
+        shapes = tuple(dict.fromkeys(chain.from_iterable(map(shapes_of, structs))))
+        if shapes not in self._tailored:
+            assert len(dict(shapes)) == len(shapes), "two structs of one class differ in shape"
+            fitted = Kernel(self.function, self.form, is_plain=self.is_plain)
+            fitted._shapes = shapes
+            self._tailored.setdefault(shapes, fitted)
+        return self._tailored[shapes](*arguments, **_)
 
     @cached_property
     def handle(self) -> int:
@@ -116,7 +135,7 @@ class Kernel(Generic[P]):
         if module is None:
             form = self.form or translate(self.function, self._kinds, lambda _: True)
             remember(form, module := module_of(form.entry))
-        address, stamp = load(module.text)
+        address, stamp = load(with_shapes(module.text, self._shapes), unrolls=bool(self._shapes))
         self._module, _modules[stamp] = (stamp, module), module
         return address
 

@@ -12,21 +12,20 @@ from tiplan.support.progress import report
 _addresses: dict[str, int] = {}
 
 
-def load(text: str) -> tuple[int, int]:
+def load(text: str, *, unrolls: bool = False) -> tuple[int, int]:
     """The code's address, and the number in the high bits of its statuses.
 
     The key is a digest of the very text that is compiled, so no entry can be stale.
     """
     from llvmlite import __version__, binding
 
-    digest = hashlib.sha256(repr((text, __version__, sys.platform, _processor())).encode())
+    digest = hashlib.sha256(repr((text, unrolls, __version__, sys.platform, _processor())).encode())
     key, stamp = "k" + digest.hexdigest()[:40], int.from_bytes(digest.digest()[:3]) >> 1 | 2
     if key not in _addresses:
         if not (code := disk.load(key)):
             report("compiling (first use only; later runs start at once)")
-            code = _compile(
-                text.replace(NAME, f"@{key}").replace(STAMP, str(stamp << 2 * PART_BITS))
-            )
+            named = text.replace(NAME, f"@{key}").replace(STAMP, str(stamp << 2 * PART_BITS))
+            code = _compile(named, unrolls)
             disk.store(key, code)
         _engine().add_object_file(binding.ObjectFileRef.from_data(code))
         _engine().finalize_object()
@@ -34,7 +33,7 @@ def load(text: str) -> tuple[int, int]:
     return _addresses[key], stamp
 
 
-def _compile(text: str) -> bytes:
+def _compile(text: str, unrolls: bool) -> bytes:
     from llvmlite import binding
 
     machine, module = _target_machine(), binding.parse_assembly(text)
@@ -42,7 +41,8 @@ def _compile(text: str) -> bytes:
     module.verify()
     options = binding.PipelineTuningOptions(3)
     # Most loops here run a handful of times, so preparing for long ones only slows them.
-    options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+    options.loop_vectorization = options.loop_interleaving = False
+    options.loop_unrolling = unrolls
     builder = binding.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return bytes(machine.emit_object(module))

@@ -8,6 +8,8 @@ from tiplan.jit.data import Struct, View
 V = TypeVar("V", bound=View[Any])
 F = TypeVar("F", bound=Callable[..., Any])
 
+LANES = 8
+
 functions_by_handle: dict[int, Callable[..., int]] = {}
 
 
@@ -44,6 +46,12 @@ def count_bits(word: int) -> int:
 
 def prefetch(buffer: Any, index: int) -> None:
     """Hint that this item is needed soon. Any index is harmless."""
+
+
+def matches(buffer: Any, index: int, low: int, count: int) -> int:
+    """For `LANES` items of a U32 buffer at once, a bit each: is it one of `count` from `low` up?"""
+    items = buffer[index : index + LANES]
+    return sum(1 << lane for lane, item in enumerate(items) if (item - low) % 2**32 < count)
 
 
 def fetch_add(buffer: Any, index: int, amount: int) -> int:

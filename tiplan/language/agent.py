@@ -252,6 +252,10 @@ def fault_of(agent: Agent) -> int:
     return column_of(agent, FAULT)
 
 
+def fleet_size(agent: Agent) -> int:
+    return agent._owner.agent_count
+
+
 def just_arrived(agent: Agent) -> bool:
     """In lifelong checking: true from an arrival until the agent's next activation."""
     world = agent._owner

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, bookkeeping, wrap
+from tiplan.jit import I32, I64, U8, Const, Shape, Struct, Unchecked, bookkeeping, wrap
 from tiplan.jit.arena import Arena
 from tiplan.memory.distances import Distances
 from tiplan.memory.facts import Facts
@@ -25,13 +25,13 @@ class World(Struct):
 
     # The state.
     rows: Unchecked[I64]
-    stride: Const
-    agent_count: Const
+    stride: Shape
+    agent_count: Shape
     nearby_words: Const
     set_words: Const
     nearby_column: Const
     sets_column: Const
-    order_column: Const
+    order_column: Shape
     """Where each part of a row begins. This one is 0 if there is none."""
 
     # Indexes of the state, which keep an activation within its neighbourhood.
@@ -49,7 +49,7 @@ class World(Struct):
     goals: Unchecked[I32]
     distances: Distances
     table_begin: Unchecked[I64]
-    counting: Const
+    counting: Shape
     facts: Facts
     routes: Routes
 
@@ -60,7 +60,7 @@ class World(Struct):
     """A kernel that then finds the agent's `table_begin`."""
 
     # Lifelong checking, and the scheme `waiting`; see `orders`.
-    lifelong: Const
+    lifelong: Shape
     stations: I32
     stations_begin: I64
     stations_end: I64
@@ -91,11 +91,10 @@ class World(Struct):
     """For a planner that `coverage.instrumented` made, the branches taken so far."""
 
     # If it `records`: all that an agent's code has learnt of the others, since an engine last
-    # cleared these. Each has a bit for a number modulo 64.
+    # cleared these. A question is then put to one agent at a time.
     records: Const
     agents_met: int
-    holders_asked: int
-    requests_asked: int
+    nodes_asked: int
 
     @bookkeeping
     def meet(self, agent: int) -> None:
@@ -105,16 +104,23 @@ class World(Struct):
     @bookkeeping
     def holder_of(self, node: int) -> int:
         if self.records:
-            self.holders_asked |= bit(node)
+            self.nodes_asked |= _holding(node)
         holder: int = self.holder[node]
         return holder
 
     @bookkeeping
     def requests_for(self, node: int) -> int:
         if self.records:
-            self.requests_asked |= bit(node)
+            self.nodes_asked |= _requesting(node)
         count: int = self.requests[node]
         return count
+
+    def marks_of(self, agent: int) -> int:
+        """The bits of `nodes_asked` whose answers may depend on this agent."""
+        row = agent * self.stride
+        head, mode = self.rows[row + HEAD], self.rows[row + MODE]
+        at_head = _holding(head) if mode == EXTENDED else _requesting(head) * int(mode == REQUESTING)
+        return _holding(self.rows[row + TAIL]) | at_head
 
     def requester_at(self, place: int, node: int) -> int:
         """The agent on `around[place]` if it requests the node. `requests_for` covers this."""
@@ -133,7 +139,7 @@ class World(Struct):
         return self.arena
 
     def agents_from(self, first: int, most: int) -> Iterator[int]:
-        yield from range(first, min(first + most, self.agent_count))
+        yield from range(first, min(first + (1 if self.records else most), self.agent_count))
 
     def head_for(self, agent: int, goal: int) -> None:
         table = self.station_table[goal]
@@ -186,6 +192,14 @@ class World(Struct):
 
 def bit(number: int) -> int:
     return wrap(1 << (number & 63))
+
+
+def _holding(node: int) -> int:
+    return bit(node & 31)
+
+
+def _requesting(node: int) -> int:
+    return bit(node | 32)
 
 
 def with_bit(bits: int, index: int, first: int, is_set: bool) -> int:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tiplan.language.agent import Agent, fault_of, just_arrived
+from tiplan.language.agent import Agent, fault_of, fleet_size, just_arrived
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.properties.kinds import Property
 
@@ -26,7 +26,7 @@ def hangs_from_a_root(agent: Any) -> bool:
         return False
     if not agent.adjacent(agent.tail, parent.tail):
         return False
-    for _ in agent.all_agents():
+    for _ in range(fleet_size(agent)):
         if parent.parent == parent:
             return True
         parent = parent.parent
@@ -39,7 +39,7 @@ def has_its_trees_priority(agent: Any) -> bool:
 
 def is_on_no_cycle_of_requests(agent: Agent) -> bool:
     other = agent
-    for _ in agent.all_agents():
+    for _ in range(fleet_size(agent)):
         if other.mode != REQUESTING or not other.occupied(other.head):
             return True
         other = other.occupant(other.head)

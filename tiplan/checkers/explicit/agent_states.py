@@ -10,6 +10,7 @@ from tiplan.jit import (
     I32,
     I64,
     Const,
+    Shape,
     Struct,
     Unchecked,
     compare_and_swap,
@@ -27,24 +28,34 @@ MIX = 0x9E3779B97F4A7C15 - 2**64
 class AgentStates(Struct):
     """Threads add rows without a lock. Numbers then depend on timing, but no result does."""
 
-    agent_count: Const
-    stride: Const
+    agent_count: Shape
+    stride: Shape
     bits: Const
-    """Each agent has room for 2**bits rows."""
+    """Each agent has room for 2**bits - 1 rows. The last number is left to mean a blank."""
     rows: Unchecked[I64]
+    marks: Unchecked[I64]
+    """`World.marks_of` for each row."""
     counts: I64
     slots: Unchecked[I32]
     """For each agent, a hash table of row numbers plus one; never more than half full."""
 
     # A key is `words` words. Each agent's number takes `width` bits at its `word` and `shift`.
-    words: Const
-    width: Const
+    words: Shape
+    width: Shape
+    per_word: Shape
     word: Unchecked[I64]
     shift: Unchecked[I64]
 
     def number_in(self, keys: I64, begin: int, agent: int) -> int:
         packed = shift_right(keys[begin + self.word[agent]], self.shift[agent])
         return packed & ((1 << self.width) - 1)
+
+    def blanks(self, kept: int, word: int) -> int:
+        """Ones in the places of the word's agents, except those with a bit in `kept`."""
+        blanked, ones = ~kept >> word * self.per_word, 0
+        for place in range(self.per_word):
+            ones |= wrap(((1 << self.width) - 1) << place * self.width) & -(blanked >> place & 1)
+        return ones
 
     def row_begin(self, agent: int, number: int) -> int:
         return ((agent << self.bits) + number) * self.stride
@@ -83,8 +94,9 @@ class AgentStates(Struct):
 
     def _append(self, world: World, agent: int) -> int:
         number = fetch_add(self.counts, agent, 1)
-        if number >> self.bits:
+        if number + 1 >> self.bits:
             return FULL
+        self.marks[(agent << self.bits) + number] = world.marks_of(agent)
         for column in range(self.stride):
             self.rows[self.row_begin(agent, number) + column] = world.rows[
                 agent * self.stride + column
@@ -101,10 +113,12 @@ def new_agent_states(agent_count: int, stride: int, bits: int) -> AgentStates:
         stride=stride,
         bits=bits,
         rows=np.empty((agent_count << bits) * stride, np.int64),
+        marks=np.empty(agent_count << bits, np.int64),
         counts=np.zeros(agent_count, np.int64),
         slots=np.zeros(agent_count << (bits + 1), np.int32),
         words=word[-1] + 1,
         width=width,
+        per_word=per_word,
         word=word,
         shift=place * width,
     )
@@ -129,6 +143,7 @@ def _refill(new: AgentStates, old: AgentStates) -> None:
 
 def _carry_over(new: AgentStates, old: AgentStates, agent: int, number: int) -> None:
     row = new.row_begin(agent, number)
+    new.marks[(agent << new.bits) + number] = old.marks[(agent << old.bits) + number]
     for column in range(old.stride):
         new.rows[row + column] = old.rows[old.row_begin(agent, number) + column]
     table, slot = agent << (new.bits + 1), new._home(new.rows, row)

@@ -19,7 +19,6 @@ class Ledger(Struct):
     violated: int
     first_violation: I64
     beyond_bound: int
-    transitions: int
     depth: int
     level_end: I64
     """The states of one depth are consecutive; this is where each depth ends."""
@@ -48,7 +47,6 @@ def commit(batch: Batch, ledger: Ledger, first: int, end: int) -> int:
             ledger.note(state, batch.violations[place])
         if not _store_successors(batch, ledger, begin, stop, batch.idle[place]):
             return STATE_LIMIT
-        ledger.transitions += stop - begin
         store.expanded, begin = state + 1, stop
     return DONE
 

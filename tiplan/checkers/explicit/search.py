@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 
 from tiplan.checkers.explicit import batch as expanding, commit as committing
-from tiplan.checkers.explicit.batch import Batch, expand
+from tiplan.checkers.explicit.batch import ANSWERS_A_WORD, Batch, expand
 from tiplan.checkers.explicit.commit import commit
 from tiplan.checkers.explicit.lassos import Route
 from tiplan.checkers.explicit.limits import GaveUp, Limits
-from tiplan.checkers.explicit.memo import new_memo
+from tiplan.checkers.explicit.memo import Memo, is_recorded, looks_at_all, new_memo
 from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
-from tiplan.jit import unshared
+from tiplan.jit import Kernel, unshared
 from tiplan.machine.system import System
 from tiplan.memory.world import World, rebuild_indexes
 from tiplan.properties.kinds import Property
@@ -30,7 +30,7 @@ from tiplan.support.progress import report
 MAX_AGENTS = 62
 _BATCH, _FIRST_BATCH = 16_384, 64
 _SECONDS_A_BATCH = 0.05
-_WORTH_THREADS = 30_000
+_WORTH_THREADS, _WORTH_TAILORING = 30_000, 1_000_000
 _GROWTH_TO_A_MILESTONE, _LIFELONG_GROWTH = 24, 3
 """Under endless orders a gridlock is likely, and the end of the search is far."""
 _SHARE_OF_THE_TIME = 0.85
@@ -64,8 +64,11 @@ class Search:
         self.properties = [*self.invariants, *liveness]
         self.questions = list(dict.fromkeys(asked for p in liveness for asked in p.predicates))
         self._rule = system.activation().handle
-        self._invariant_handles = [system.question(prop.holds).handle for prop in self.invariants]
-        self._question_handles = [system.question(asked).handle for asked in self.questions]
+        predicates = [*(prop.holds for prop in self.invariants), *self.questions]
+        self._handles = np.array([system.question(each).handle for each in predicates], np.int64)
+        self._looks_at_all = np.array([looks_at_all(each) for each in predicates], np.uint8)
+        self._remembers = is_recorded(system.planner, predicates)
+        self._answer_words = -(-len(predicates) // ANSWERS_A_WORD)
 
         world = system.new_world()
         if start is not None:
@@ -107,11 +110,12 @@ class Search:
         self.space.drop_table()
 
     def expand(self, batch: Batch, first: int, end: int) -> int:
-        batch.agent_states = self.space.agent_states
+        if not batch.memo.suits(self.space.agent_states):
+            batch.agent_states, batch.memo = self.space.agent_states, self._new_memo()
         if len(batch.keys) != len(batch.hashes) * batch.store.words:
             _size_batch(batch, len(batch.hashes))
         try:
-            while (outcome := expand(batch, first, end)) == expanding.BATCH_FULL:
+            while (outcome := self._call(expand, batch, first, end)) == expanding.BATCH_FULL:
                 self.limits.require(2 * batch.keys.nbytes * len(self.batches))
                 _size_batch(batch, 2 * len(batch.hashes))
         except Exception:
@@ -120,15 +124,25 @@ class Search:
         return outcome
 
     def _new_batch(self, world: World | None = None) -> Batch:
+        agents = self.system.instance.agent_count
         batch = Batch(
             world=world or self.system.new_world(),
             rule=self._rule,
-            invariants=np.array(self._invariant_handles, np.int64),
-            questions=np.array(self._question_handles, np.int64),
+            predicates=self._handles,
+            invariant_count=len(self.invariants),
+            question_count=len(self.questions),
+            looks_at_all=self._looks_at_all,
+            any_looks_at_all=self._looks_at_all.any(),
+            remembers=self._remembers,
             max_arrivals=self.max_arrivals,
             store=self.space.store,
-            memo=new_memo(self.system.planner, self.system.instance.agent_count),
-            loaded=unshared(self.system.instance.agent_count, np.int64),
+            agent_states=self.space.agent_states,
+            memo=self._new_memo(),
+            loaded=unshared(agents, np.int64),
+            turns=unshared(agents, np.int64),
+            answers=unshared(agents * self._answer_words, np.int64),
+            nodes_asked=unshared(agents, np.int64),
+            agents_met=unshared(agents, np.int64),
             violations=np.empty(_BATCH, np.int64),
             idle=np.empty(_BATCH, np.int64),
             successors_end=np.empty(_BATCH, np.int64),
@@ -136,6 +150,9 @@ class Search:
         np.asarray(batch.loaded)[:], batch.world.records = -1, True
         _size_batch(batch, 4 * _BATCH)
         return batch
+
+    def _new_memo(self) -> Memo:
+        return new_memo(self.space.store, self.space.agent_states, self._answer_words)
 
     def _make_room(self, outcome: int) -> None:
         if outcome == committing.STATE_LIMIT:
@@ -176,8 +193,12 @@ class Search:
             self._pace(len(states), time.perf_counter() - began)
             if relay.await_turn(states):
                 self.space.leave_room_for_levels(len(states))
-                outcome = outcome or commit(batch, self.space.ledger, states.start, states.stop)
+                outcome = outcome or self._call(commit, batch, self.space.ledger, states.start, states.stop)
                 relay.finish(states, self.space.store.count, outcome)
+
+    def _call(self, work: Kernel[...], *arguments: object) -> int:
+        is_long = self.space.store.count > _WORTH_TAILORING
+        return (work.tailored if is_long else work)(*arguments)
 
     def _note_refuted(self) -> None:
         if len(self.invariants) + len(self.refuted) == len(self.properties):

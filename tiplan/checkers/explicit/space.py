@@ -13,6 +13,7 @@ from tiplan.checkers.explicit.commit import Ledger
 from tiplan.checkers.explicit.limits import MOST_STATES, Limits, has_address_limit
 from tiplan.checkers.explicit.state_graph import BLOCK_BITS, new_state_graph
 from tiplan.checkers.explicit.store import Store, enter_states
+from tiplan.jit import LANES
 from tiplan.memory.world import World
 
 _FIRST_CAPACITY = 40_000
@@ -125,7 +126,9 @@ class Space:
             graph.idle = _extended(graph.idle, graph.size * idle, capacity * idle)
             blocks = (capacity >> BLOCK_BITS) + 1
             graph.block_begin = _extended(graph.block_begin, len(graph.block_begin), blocks)
-        store.slots = _extended(store.slots, 0, int(capacity / _LOAD) + 1)
+        size = (int(capacity / _LOAD) // LANES + 1) * LANES
+        room = _extended(store.slots, 0, size + LANES)
+        store.slots = room[-(room.ctypes.data // 4) % LANES :][:size]  # No bucket spans two lines.
         store.capacity, store.number_bits = capacity, capacity.bit_length()
         slots = np.asarray(store.slots)
         self._share(len(slots), lambda first, end: slots[first:end].fill(0))
@@ -160,7 +163,7 @@ def _extended(buffer: Any, used: int, size: int) -> Any:
 
 
 def _bytes_of(table: AgentStates) -> int:
-    return int(table.rows.nbytes + table.slots.nbytes)
+    return int(table.rows.nbytes + table.marks.nbytes + table.slots.nbytes)
 
 
 def _repack(source: Any, old: AgentStates, target: Any, new: AgentStates) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiplan.jit import I64, U8, U32, Const, Struct, Unchecked, lowest_bit
+from tiplan.jit import I64, U8, U32, Const, Shape, Struct, Unchecked, lowest_bit
 
 BLOCK_BITS = 8
 MAX_EDGE_WORDS = 3
@@ -17,8 +17,8 @@ _FAR = 2**32 - 1
 
 
 class StateGraph(Struct):
-    agent_count: Const
-    agent_bits: Const
+    agent_count: Shape
+    agent_bits: Shape
     size: int
     """How many states have their edges here. An edge may lead to a later state."""
     data: U32
@@ -27,7 +27,7 @@ class StateGraph(Struct):
     begin_in_block: Unchecked[U32]
     """These two give where a state's edges begin, and have room for one state more."""
     idle: Unchecked[U8]
-    idle_bytes: Const
+    idle_bytes: Shape
 
     def add_edge(self, agent: int, target: int) -> None:
         distance = target - self.size

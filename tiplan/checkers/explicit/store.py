@@ -4,13 +4,17 @@ from tiplan.checkers.explicit.agent_states import MIX
 from tiplan.checkers.explicit.state_graph import StateGraph
 from tiplan.jit import (
     I64,
+    LANES,
     U8,
     U32,
     Const,
+    Shape,
     Struct,
     Unchecked,
     compare_and_swap,
     kernel,
+    lowest_bit,
+    matches,
     prefetch,
     shift_right,
     wrap,
@@ -22,21 +26,21 @@ LOOKAHEAD = 16
 
 class Store(Struct):
     keys: Unchecked[I64]
-    words: Const
+    words: Shape
     count: int
     capacity: Const
     expanded: int
     """The states before this one have been judged, and their successors stored."""
 
     slots: Unchecked[U32]
-    """Linear probing. A slot holds a state's number plus one, under some bits of its hash."""
+    """In buckets that are searched at once. A slot holds a state's number plus one, under some bits of its hash."""
     number_bits: Const
 
     labels: U8
     """For each state and liveness predicate, a bit for each agent that it is false of."""
-    label_bytes: Const
+    label_bytes: Shape
     graph: StateGraph
-    keeps_edges: Const
+    keeps_edges: Shape
 
     def hash_of(self, keys: I64, begin: int) -> int:
         mixed = 0
@@ -46,26 +50,43 @@ class Store(Struct):
         return wrap(mixed * MIX)
 
     def home(self, hashed: int) -> int:
-        return (shift_right(hashed, 32) * len(self.slots)) >> 32
+        return (shift_right(hashed, 32) * (len(self.slots) // LANES) >> 32) * LANES
+
+    def after(self, bucket: int) -> int:
+        return bucket + LANES if bucket + LANES < len(self.slots) else 0
 
     def tag(self, hashed: int) -> int:
         return ((hashed & 0xFFFFFFFF) >> self.number_bits) << self.number_bits
 
+    def tagged(self, bucket: int, tag: int) -> int:
+        """A bit for each slot of the bucket that has this tag."""
+        return matches(self.slots, bucket, tag + 1, (1 << self.number_bits) - 1)
+
+    def vacant(self, bucket: int) -> int:
+        return matches(self.slots, bucket, 0, 1)
+
     def fetch_key(self, hashed: int) -> None:
         """Ask for the stored key that a look-up is likely to compare with."""
-        home, tag = self.home(hashed), self.tag(hashed)
-        first, second = self.slots[home] ^ tag, self.slots[min(home + 1, len(self.slots) - 1)] ^ tag
-        entry = min(first, second)
-        prefetch(self.keys, (entry - 1) * self.words & -int(entry >> self.number_bits == 0))
+        bucket, tag = self.home(hashed), self.tag(hashed)
+        found = self.tagged(bucket, tag)
+        entry = self.slots[bucket + lowest_bit(found | 1 << LANES - 1)] ^ tag
+        prefetch(self.keys, (entry - 1) * self.words & -int(found != 0))
 
     def number_of(self, keys: I64, begin: int, hashed: int, limit: int) -> int:
         """The state's number. A new state is added, unless there are `limit` already: then -1."""
-        slot, tag = self.home(hashed), self.tag(hashed)
-        while self.slots[slot]:
-            entry: int = self.slots[slot] ^ tag
-            if entry >> self.number_bits == 0 and self._holds(entry - 1, keys, begin):
-                return entry - 1
-            slot = slot + 1 if slot + 1 < len(self.slots) else 0
+        bucket, tag = self.home(hashed), self.tag(hashed)
+        while True:
+            found = self.tagged(bucket, tag)
+            while found:
+                number: int = (self.slots[bucket + lowest_bit(found)] ^ tag) - 1
+                if self._holds(number, keys, begin):
+                    return number
+                found &= found - 1
+            if vacant := self.vacant(bucket):
+                return self._add(keys, begin, bucket + lowest_bit(vacant), tag, limit)
+            bucket = self.after(bucket)
+
+    def _add(self, keys: I64, begin: int, slot: int, tag: int, limit: int) -> int:
         number = self.count
         if number == limit:
             return -1
@@ -88,6 +109,9 @@ def enter_states(store: Store, first: int, end: int) -> None:
         ahead = min(number + LOOKAHEAD, end - 1)
         prefetch(store.slots, store.home(store.hash_of(store.keys, ahead * store.words)))
         hashed = store.hash_of(store.keys, number * store.words)
-        slot, entry = store.home(hashed), store.tag(hashed) | (number + 1)
-        while store.slots[slot] or compare_and_swap(store.slots, slot, 0, entry):
-            slot = slot + 1 if slot + 1 < len(store.slots) else 0
+        bucket, entry = store.home(hashed), store.tag(hashed) | (number + 1)
+        while True:
+            if not (vacant := store.vacant(bucket)):
+                bucket = store.after(bucket)
+            elif not compare_and_swap(store.slots, bucket + lowest_bit(vacant), 0, entry):
+                break

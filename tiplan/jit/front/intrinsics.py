@@ -206,8 +206,9 @@ class Intrinsics(Iteration):
             next: (self._next, (1, 2)),
             primitives.like: (lambda v, *rest: self._view(v.tag.detail, v.parts[0], *rest), (3,)),
             primitives.call: (self._call_handle, (3,)),
-            primitives.fetch_add: (partial(self._atomic, "fetch_add"), (3,)),
-            primitives.compare_and_swap: (partial(self._atomic, "compare_and_swap"), (4,)),
+            primitives.fetch_add: (partial(self._on_item, "fetch_add"), (3,)),
+            primitives.compare_and_swap: (partial(self._on_item, "compare_and_swap"), (4,)),
+            primitives.matches: (partial(self._on_item, "matches"), (4,)),
             primitives.prepared: (self._prepared, (2, 3)),
         }
 
@@ -300,7 +301,7 @@ class Intrinsics(Iteration):
         self.emit(Let(None, "prefetch", operands, self.place, buffer.tag.detail.kind))
         return NONE
 
-    def _atomic(self, name: str, buffer: Record, index: Value, *words: Value) -> Value:
+    def _on_item(self, name: str, buffer: Record, index: Value, *words: Value) -> Value:
         operands = *self.in_buffer(buffer, index), *map(self.whole, words)
         return self.let("int", name, *operands, detail=buffer.tag.detail.kind)
 

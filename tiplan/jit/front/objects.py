@@ -92,7 +92,7 @@ class Objects(Lists):
         member = member_of(cls, name)
         if family == "struct" and (slot := slot_of(detail, name)) and slot.kind == "int":
             operands = self.address(target), self.whole(value)
-            self.emit(Let(None, "set_field", operands, self.place, slot.word))
+            self.emit(Let(None, "set_field", operands, self.place, slot))
         elif isinstance(member, property) and member.fset:
             self.apply(member.fset, target, value)
         elif family == "view":
@@ -119,11 +119,11 @@ class Objects(Lists):
     def _field(self, header: Var, slot: Slot) -> Value:
         if slot.kind in ("int", "const"):
             operation = "field" if slot.kind == "int" else "fixed_field"
-            return self.let("int", operation, header, detail=slot.word)
-        address = self.let("address", "fixed_field", header, detail=slot.word)
+            return self.let("int", operation, header, detail=slot)
+        address = self.let("address", "fixed_field", header, detail=slot)
         if isinstance(slot.kind, type):
             return struct_at(slot.kind, address)
-        length = self.let("int", "fixed_field", header, detail=slot.word + 1)
+        length = self.let("int", "fixed_field", header, detail=slot._replace(word=slot.word + 1))
         return Record(Tag("buffer", slot._replace(word=0)), (address, length))
 
     def _require_ours(self, name: str) -> None:
