@@ -117,7 +117,9 @@ def _field(out: Writer, let: Let, header: str, *stored: str) -> str:
 def with_shapes(text: str, shapes: Iterable[tuple[str, int]]) -> str:
     """The module with a constant wherever `_field` wrote a load of one of these."""
     for shape, value in shapes:
-        text = re.sub(rf"= load .* ; {re.escape(shape)}$", f"= add i64 0, {value}", text, flags=re.M)
+        text = re.sub(
+            rf"= load .* ; {re.escape(shape)}$", f"= add i64 0, {value}", text, flags=re.M
+        )
     return text
 
 
@@ -125,7 +127,9 @@ def _matches(out: Writer, let: Let, buffer: str, index: str, low: str, count: st
     lanes = f"<{LANES} x i32>"
 
     def spread(word: str) -> str:
-        first = out.op(f"insertelement {lanes} poison, i32 {out.op(f'trunc i64 {word} to i32')}, i64 0")
+        first = out.op(
+            f"insertelement {lanes} poison, i32 {out.op(f'trunc i64 {word} to i32')}, i64 0"
+        )
         return out.op(f"shufflevector {lanes} {first}, {lanes} poison, {lanes} zeroinitializer")
 
     place = out.op(f"getelementptr i32, ptr {buffer}, i64 {index}")

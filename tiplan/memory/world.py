@@ -119,7 +119,9 @@ class World(Struct):
         """The bits of `nodes_asked` whose answers may depend on this agent."""
         row = agent * self.stride
         head, mode = self.rows[row + HEAD], self.rows[row + MODE]
-        at_head = _holding(head) if mode == EXTENDED else _requesting(head) * int(mode == REQUESTING)
+        at_head = (
+            _holding(head) if mode == EXTENDED else _requesting(head) * int(mode == REQUESTING)
+        )
         return _holding(self.rows[row + TAIL]) | at_head
 
     def requester_at(self, place: int, node: int) -> int:

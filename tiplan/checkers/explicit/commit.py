@@ -3,7 +3,7 @@ numbers of a plain breadth-first search, whatever the number of threads."""
 
 from tiplan.checkers.explicit.batch import BEYOND_BOUND, Batch
 from tiplan.checkers.explicit.state_graph import MAX_EDGE_WORDS
-from tiplan.checkers.explicit.store import LOOKAHEAD
+from tiplan.checkers.explicit.store import LOOKAHEAD, Store
 from tiplan.jit import I64, Const, Struct, kernel, lowest_bit, prefetch
 
 DONE, STORE_FULL, EDGES_FULL, STATE_LIMIT, NOTHING_LEFT = 0, 3, 4, 5, 6
@@ -13,6 +13,7 @@ ALWAYS_FINISH = 1_000_000
 
 
 class Ledger(Struct):
+    store: Store
     max_states: Const
     sought: Const
     """Once these invariants have all failed, nothing is left to decide."""
@@ -34,10 +35,10 @@ class Ledger(Struct):
 
 @kernel
 def commit(batch: Batch, ledger: Ledger, first: int, end: int) -> int:
-    store, begin = batch.store, 0
+    store, begin = ledger.store, 0
     for place in range(end - first):
         state, stop = first + place, batch.successors_end[place]
-        obstacle = _obstacle(batch, ledger, stop - begin)
+        obstacle = _obstacle(ledger, stop - begin)
         if obstacle != DONE:
             return obstacle
         if state == ledger.level_end[ledger.depth]:
@@ -51,8 +52,8 @@ def commit(batch: Batch, ledger: Ledger, first: int, end: int) -> int:
     return DONE
 
 
-def _obstacle(batch: Batch, ledger: Ledger, successors: int) -> int:
-    store, graph = batch.store, batch.store.graph
+def _obstacle(ledger: Ledger, successors: int) -> int:
+    store, graph = ledger.store, ledger.store.graph
     if store.count >= ALWAYS_FINISH and ledger.violated & ledger.sought == ledger.sought:
         return NOTHING_LEFT
     if min(store.count + successors, ledger.max_states) > store.capacity:
@@ -63,7 +64,7 @@ def _obstacle(batch: Batch, ledger: Ledger, successors: int) -> int:
 
 
 def _store_successors(batch: Batch, ledger: Ledger, begin: int, stop: int, idle: int) -> bool:
-    store = batch.store
+    store = ledger.store
     for edge in range(begin, stop):
         prefetch(store.slots, store.home(batch.hashes[min(edge + 2 * LOOKAHEAD, batch.size - 1)]))
         store.fetch_key(batch.hashes[min(edge + LOOKAHEAD // 2, batch.size - 1)])

@@ -73,6 +73,8 @@ class Components(Struct):
             waits = self.is_unfinished(target)
             unfinished |= waits
             prefetch(graph.data, graph.first_edge(target * waits))
+            prefetch(graph.data, graph.first_edge(target * waits) + 16)
+            prefetch(graph.begin_in_block, target * waits + 16)
             prefetch(graph.idle, target * waits * graph.idle_bytes)
             prefetch(self.rank, target * waits)
         if unfinished or idle == (1 << graph.agent_count) - 1:

@@ -33,8 +33,7 @@ nodes, and to its links, which were met in some other way."""
 
 _RING = 4
 _LINE_WORDS = 8
-import os
-_MOST_BYTES = 2**int(os.environ.get('MB',23))
+_MOST_BYTES = 2**23
 _WAYS_ROUND_THE_RECORD = {"_owner", "world_of", "rows", "read", "holder", "requests", "goals"}
 _WAYS_ROUND_THE_RECORD |= {"table_begin"}
 
@@ -57,7 +56,9 @@ class Memo(Struct):
 
     def suits(self, table: AgentStates) -> bool:
         """Whether it still fits the layout of keys and the size of the search."""
-        return table is self.agent_states and self.bits == _bits(self.store, table, self.entry_words)
+        return table is self.agent_states and self.bits == _bits(
+            self.store, table, self.entry_words
+        )
 
     def foresee(self, state: int) -> None:
         """Guess each agent's party, and start fetching its entry. Any guess is sound."""

@@ -91,15 +91,16 @@ def _route_to(search: Search, state: int) -> Route:
 
 def _edge_into(search: Search, state: int, level: int) -> tuple[int, Edge]:
     """Expand the level above again, which saves storing a parent for every state."""
-    space, batch = search.space, search.batches[0]
+    space, expander = search.space, search.expanders[0]
+    batch = expander.batch
     begin, end = space.ledger.level_end[level - 1] if level else 0, space.ledger.level_end[level]
     for first in range(begin, end, len(batch.idle)):
         # A table that overflows does so at a state that the search never came to, and so after the
-        # one that is sought. `batch.state` is the last one that was begun.
-        search.expand(batch, first, min(first + len(batch.idle), end))
+        # one that is sought. `expander.state` is the last one that was begun.
+        search.expand(expander, first, min(first + len(batch.idle), end))
         keys = np.asarray(batch.keys).reshape(-1, space.store.words)[: batch.size]
         if (hits := np.flatnonzero((keys == space.keys[state]).all(axis=1))).size:
-            ends = np.asarray(batch.successors_end)[: batch.state - first]
+            ends = np.asarray(batch.successors_end)[: expander.state - first]
             return first + int(np.searchsorted(ends, hits[0], "right")), (
                 batch.agents[hits[0]],
                 state,

@@ -1,23 +1,27 @@
 """Breadth-first search over every activation order and every tie.
 
-Threads expand batches side by side and take turns to commit them. When a table fills up they all
+Threads expand batches side by side and commit them one at a time. When a table fills up they all
 stop, the table grows, and they go on from the first state that was not committed.
 """
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 
-from tiplan.checkers.explicit import batch as expanding, commit as committing
-from tiplan.checkers.explicit.batch import ANSWERS_A_WORD, Batch, expand
+from tiplan.checkers.explicit import commit as committing, expander as expanding
+from tiplan.checkers.explicit.batch import Batch, new_batch
 from tiplan.checkers.explicit.commit import commit
+from tiplan.checkers.explicit.expander import ANSWERS_A_WORD, Expander, expand
 from tiplan.checkers.explicit.lassos import Route
 from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.memo import Memo, is_recorded, looks_at_all, new_memo
 from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
+from tiplan.checkers.explicit.store import touch_ahead
 from tiplan.jit import Kernel, unshared
 from tiplan.machine.system import System
 from tiplan.memory.world import World, rebuild_indexes
@@ -30,7 +34,9 @@ from tiplan.support.progress import report
 MAX_AGENTS = 62
 _BATCH, _FIRST_BATCH = 16_384, 64
 _SECONDS_A_BATCH = 0.05
-_WORTH_THREADS, _WORTH_TAILORING = 30_000, 1_000_000
+_WORTH_THREADS = 30_000
+_LONG = 1_000_000
+"""States after which it pays to compile for this search alone."""
 _GROWTH_TO_A_MILESTONE, _LIFELONG_GROWTH = 24, 3
 """Under endless orders a gridlock is likely, and the end of the search is far."""
 _SHARE_OF_THE_TIME = 0.85
@@ -77,7 +83,8 @@ class Search:
         self.space = Space(world, len(self.questions), limits, threads)
         self._sought = sum(1 << k for k, p in enumerate(self.invariants) if p in properties)
         self.space.ledger.sought = -1 if liveness else self._sought
-        self.batches = [self._new_batch(world)]
+        self._committed: list[Batch] = []
+        self.expanders = [self._new_expander(world)]
         self.stopped: str | None = None
         """Why the search is not complete."""
         self.interrupted = False
@@ -109,23 +116,25 @@ class Search:
             self.stopped, self.interrupted = "the search was interrupted", True
         self.space.drop_table()
 
-    def expand(self, batch: Batch, first: int, end: int) -> int:
-        if not batch.memo.suits(self.space.agent_states):
-            batch.agent_states, batch.memo = self.space.agent_states, self._new_memo()
-        if len(batch.keys) != len(batch.hashes) * batch.store.words:
-            _size_batch(batch, len(batch.hashes))
+    def expand(self, expander: Expander, first: int, end: int) -> int:
+        """Into the expander's batch."""
+        batch, table = expander.batch, self.space.agent_states
+        if not expander.memo.suits(table):
+            expander.agent_states, expander.memo = table, self._new_memo()
+        if len(batch.keys) != len(batch.hashes) * table.words:
+            batch.make_room(len(batch.hashes), table.words)
         try:
-            while (outcome := self._call(expand, batch, first, end)) == expanding.BATCH_FULL:
-                self.limits.require(2 * batch.keys.nbytes * len(self.batches))
-                _size_batch(batch, 2 * len(batch.hashes))
+            while (outcome := self._call(expand, expander, first, end)) == expanding.BATCH_FULL:
+                self.limits.require(2 * batch.keys.nbytes * len(self.expanders))
+                batch.make_room(2 * len(batch.hashes), table.words)
         except Exception:
-            with self.system.blaming_user_code(batch.world):
+            with self.system.blaming_user_code(expander.world):
                 raise
         return outcome
 
-    def _new_batch(self, world: World | None = None) -> Batch:
+    def _new_expander(self, world: World | None = None) -> Expander:
         agents = self.system.instance.agent_count
-        batch = Batch(
+        expander = Expander(
             world=world or self.system.new_world(),
             rule=self._rule,
             predicates=self._handles,
@@ -138,18 +147,20 @@ class Search:
             store=self.space.store,
             agent_states=self.space.agent_states,
             memo=self._new_memo(),
+            batch=self._free_batch(),
             loaded=unshared(agents, np.int64),
             turns=unshared(agents, np.int64),
             answers=unshared(agents * self._answer_words, np.int64),
             nodes_asked=unshared(agents, np.int64),
             agents_met=unshared(agents, np.int64),
-            violations=np.empty(_BATCH, np.int64),
-            idle=np.empty(_BATCH, np.int64),
-            successors_end=np.empty(_BATCH, np.int64),
         )
-        np.asarray(batch.loaded)[:], batch.world.records = -1, True
-        _size_batch(batch, 4 * _BATCH)
-        return batch
+        np.asarray(expander.loaded)[:], expander.world.records = -1, True
+        return expander
+
+    def _free_batch(self) -> Batch:
+        with suppress(IndexError):
+            return self._committed.pop()
+        return new_batch(_BATCH, self.space.store.words)
 
     def _new_memo(self) -> Memo:
         return new_memo(self.space.store, self.space.agent_states, self._answer_words)
@@ -171,34 +182,45 @@ class Search:
         store = self.space.store
         relay = Relay(store.expanded, store.count)
         if self.threads == 1 or store.count < _WORTH_THREADS:
-            self._work(relay, self.batches[0], self._watch)
+            self._work(relay, self.expanders[0], self._watch)
         else:
-            self.batches += [self._new_batch() for _ in range(self.threads - len(self.batches))]
-            relay.run([partial(self._work, relay, batch) for batch in self.batches], self._watch)
+            self.expanders += [
+                self._new_expander() for _ in range(len(self.expanders), self.threads)
+            ]
+            relay.run([partial(self._work, relay, each) for each in self.expanders], self._watch)
         return relay.obstacle
 
-    def _work(self, relay: Relay, batch: Batch, watch: Callable[[], None] = lambda: None) -> None:
+    def _work(self, relay: Relay, own: Expander, watch: Callable[[], None] = lambda: None) -> None:
         while states := relay.claim(self._batch_size):
             watch()
             began = time.perf_counter()
             try:
-                outcome = self.expand(batch, states.start, states.stop)
-            except PlannerError:
-                # An earlier state may fail too, and has the shorter run.
-                self.batches[self.batches.index(batch)] = self._new_batch()  # Its world is torn.
-                if relay.await_turn(states):
-                    self.failed_at = batch.state
-                    raise
+                outcome = self.expand(own, states.start, states.stop)
+            except PlannerError as error:
+                self.expanders[self.expanders.index(own)] = (
+                    self._new_expander()
+                )  # Its world is torn.
+                # In its turn, since an earlier state may fail too, and has the shorter run.
+                relay.hand_in(states, partial(self._fail, own.state, error))
                 return
             self._pace(len(states), time.perf_counter() - began)
-            if relay.await_turn(states):
-                self.space.leave_room_for_levels(len(states))
-                outcome = outcome or self._call(commit, batch, self.space.ledger, states.start, states.stop)
-                relay.finish(states, self.space.store.count, outcome)
+            if self.threads > 1 and self.space.store.count > _LONG:
+                touch_ahead(self.space.store, 2 * len(states), own.batch.size)
+            relay.hand_in(states, partial(self._commit, own.batch, states, outcome))
+            own.batch = self._free_batch()
+
+    def _commit(self, batch: Batch, states: range, outcome: int) -> tuple[int, int]:
+        self.space.leave_room_for_levels(len(states))
+        outcome = outcome or self._call(commit, batch, self.space.ledger, states.start, states.stop)
+        self._committed.append(batch)
+        return self.space.store.count, outcome
+
+    def _fail(self, state: int, error: PlannerError) -> NoReturn:
+        self.failed_at = state
+        raise error
 
     def _call(self, work: Kernel[...], *arguments: object) -> int:
-        is_long = self.space.store.count > _WORTH_TAILORING
-        return (work.tailored if is_long else work)(*arguments)
+        return (work.tailored if self.space.store.count > _LONG else work)(*arguments)
 
     def _note_refuted(self) -> None:
         if len(self.invariants) + len(self.refuted) == len(self.properties):
@@ -217,9 +239,3 @@ class Search:
             waiting, depth = store.count - store.expanded, self.space.ledger.depth
             size = f"{store.count:,} states, {waiting:,} in the queue, depth {depth}"
             report(f"searching: {size}{found}")
-
-
-def _size_batch(batch: Batch, successors: int) -> None:
-    batch.keys = np.empty(successors * batch.store.words, np.int64)
-    batch.hashes = np.empty(successors, np.int64)
-    batch.agents = np.empty(successors, np.uint8)

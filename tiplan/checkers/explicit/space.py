@@ -39,6 +39,7 @@ class Space:
             keeps_edges=question_count > 0,
         )
         self.ledger = Ledger(
+            store=self.store,
             max_states=min(limits.max_states or MOST_STATES, MOST_STATES),
             first_violation=np.zeros(62, np.int64),
             level_end=np.ones(1, np.int64),

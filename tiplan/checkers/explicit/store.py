@@ -1,5 +1,7 @@
 """The states found so far, in breadth-first order, and the table that finds them again."""
 
+from typing import Any
+
 from tiplan.checkers.explicit.agent_states import MIX
 from tiplan.checkers.explicit.state_graph import StateGraph
 from tiplan.jit import (
@@ -20,6 +22,7 @@ from tiplan.jit import (
     wrap,
 )
 
+_PAGE, _LARGE_PAGE = 2**12, 2**21
 LOOKAHEAD = 16
 """How many look-ups ahead the table is prefetched."""
 
@@ -33,7 +36,7 @@ class Store(Struct):
     """The states before this one have been judged, and their successors stored."""
 
     slots: Unchecked[U32]
-    """In buckets that are searched at once. A slot holds a state's number plus one, under some bits of its hash."""
+    """In buckets of LANES. A slot holds a state's number plus one, under some bits of its hash."""
     number_bits: Const
 
     labels: U8
@@ -115,3 +118,20 @@ def enter_states(store: Store, first: int, end: int) -> None:
                 bucket = store.after(bucket)
             elif not compare_and_swap(store.slots, bucket + lowest_bit(vacant), 0, entry):
                 break
+
+
+@kernel
+def touch_ahead(store: Store, states: int, edges: int) -> None:
+    """Have the system supply the pages that so many more will need, while another thread commits.
+
+    On a virtual machine fresh pages cost as much as the commit itself.
+    """
+    _touch(store.keys, store.count * store.words, states * store.words, 8)
+    _touch(store.graph.data, store.graph.used, edges, 4)
+    _touch(store.graph.begin_in_block, store.graph.size, states, 4)
+
+
+def _touch(buffer: Any, used: int, more: int, item_bytes: int) -> None:
+    begin = used + _LARGE_PAGE // item_bytes
+    for place in range(begin, min(begin + more, len(buffer)), _PAGE // item_bytes):
+        compare_and_swap(buffer, place, 0, 0)
