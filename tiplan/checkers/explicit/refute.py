@@ -152,8 +152,8 @@ def _parts(search: Search, prop: Property) -> list[Any]:
     for label in np.argsort(-sizes):
         part_of[label] = loads.argmin()
         loads[part_of[label]] += sizes[label]
-    parts = part_of[labels]
-    return [bad & (parts == part) for part in range(count)]
+    regions = [(part_of == part)[labels] for part in range(count)]
+    return [np.logical_and(region, bad, out=region) for region in regions]
 
 
 def _false_of(search: Search, predicate: Predicate, agent: int | None) -> Any:

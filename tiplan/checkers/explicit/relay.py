@@ -9,7 +9,7 @@ Finish = Callable[[], tuple[int, int]]
 
 _ABANDONED = -1
 _SECONDS_BETWEEN_LOOKS = 0.1
-_MOST_HANDED_IN = 6
+_MOST_HANDED_IN = 4
 
 
 class Relay:

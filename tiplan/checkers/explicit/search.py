@@ -115,6 +115,7 @@ class Search:
         except KeyboardInterrupt:
             self.stopped, self.interrupted = "the search was interrupted", True
         self.space.drop_table()
+        del self.expanders[1:], self._committed[:]
 
     def expand(self, expander: Expander, first: int, end: int) -> int:
         """Into the expander's batch."""
