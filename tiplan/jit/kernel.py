@@ -4,6 +4,7 @@ import ctypes
 import os
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property
 from itertools import chain
@@ -24,6 +25,8 @@ Shapes = tuple[tuple[str, int], ...]
 INTERPRETED = any(
     os.environ.get(name, "0") not in ("", "0") for name in ("TIPLAN_NO_JIT", "NUMBA_DISABLE_JIT")
 )
+
+SECONDS_BEFORE_TAILORING = 0.25
 
 _RAISED_IN_PYTHON = 1 << 2 * PART_BITS
 
@@ -63,6 +66,7 @@ class Kernel(Generic[P]):
         self._module: tuple[int, Module] | None = None
         self._recalled: Module | None = None
         self._shapes: Shapes = ()
+        self._seconds = defaultdict[Shapes, float](float)
         self._tailored: dict[Shapes, Kernel[P]] = {}
 
     @classmethod
@@ -86,12 +90,17 @@ class Kernel(Generic[P]):
         return result.value
 
     def tailored(self, *arguments: P.args, **_: P.kwargs) -> int:
-        """Call code that has these arguments' shapes built in, and so loops of known length.
+        """Call it; and once that has taken a while, code that has these arguments' shapes built in.
 
-        It is faster, but each new set of shapes must be compiled.
+        Its loops are of known length, so it is faster, but each set of shapes must be compiled.
         """
         structs = (each for each in arguments if isinstance(each, Struct))
         shapes = tuple(dict.fromkeys(chain.from_iterable(map(shapes_of, structs))))
+        if self._seconds[shapes] < SECONDS_BEFORE_TAILORING:
+            began = work_clock()
+            result = self(*arguments, **_)
+            self._seconds[shapes] += work_clock() - began
+            return result
         if shapes not in self._tailored:
             assert len(dict(shapes)) == len(shapes), "two structs of one class differ in shape"
             fitted = Kernel(self.function, self.form, is_plain=self.is_plain)

@@ -17,7 +17,7 @@ import numpy as np
 from tiplan.checkers.explicit.agent_states import MIX, AgentStates
 from tiplan.checkers.explicit.store import Store
 from tiplan.jit import I64, Const, Shape, Struct, Unchecked, prefetch, shift_right, unshared, wrap
-from tiplan.jit.surroundings import Surroundings
+from tiplan.jit.surroundings import Surroundings, is_ours
 from tiplan.language.planner import Planner
 
 UNKNOWN = -1
@@ -180,9 +180,13 @@ def _bits(store: Store, table: AgentStates, entry_words: int) -> int:
 
 def is_recorded(planner: type[Planner], predicates: Sequence[Callable[..., Any]]) -> bool:
     """Not so for code that reaches into the model's insides."""
-    return not Surroundings(planner, *predicates).names & _WAYS_ROUND_THE_RECORD
+    return not _users_names(planner, *predicates) & _WAYS_ROUND_THE_RECORD
 
 
 def looks_at_all(predicate: Callable[..., Any]) -> bool:
     """Such a predicate is kept out of the memo, where it would put everybody in every party."""
-    return "all_agents" in {*predicate.__code__.co_names, *Surroundings(predicate).names}
+    return "all_agents" in {*predicate.__code__.co_names, *_users_names(predicate)}
+
+
+def _users_names(*roots: object) -> set[str]:
+    return set() if all(map(is_ours, roots)) else Surroundings(*roots).names

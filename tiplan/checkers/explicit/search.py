@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -34,9 +34,7 @@ from tiplan.support.progress import report
 MAX_AGENTS = 62
 _BATCH, _FIRST_BATCH = 16_384, 64
 _SECONDS_A_BATCH = 0.05
-_WORTH_THREADS = 30_000
-_LONG = 1_000_000
-"""States after which it pays to compile for this search alone."""
+_WORTH_TAILORING, _WORTH_THREADS, _WORTH_TOUCHING = 200, 30_000, 1_000_000
 _GROWTH_TO_A_MILESTONE, _LIFELONG_GROWTH = 24, 3
 """Under endless orders a gridlock is likely, and the end of the search is far."""
 _SHARE_OF_THE_TIME = 0.85
@@ -125,7 +123,7 @@ class Search:
         if len(batch.keys) != len(batch.hashes) * table.words:
             batch.make_room(len(batch.hashes), table.words)
         try:
-            while (outcome := self._call(expand, expander, first, end)) == expanding.BATCH_FULL:
+            while (outcome := _call(expand, expander, first, end)) == expanding.BATCH_FULL:
                 self.limits.require(2 * batch.keys.nbytes * len(self.expanders))
                 batch.make_room(2 * len(batch.hashes), table.words)
         except Exception:
@@ -205,23 +203,20 @@ class Search:
                 relay.hand_in(states, partial(self._fail, own.state, error))
                 return
             self._pace(len(states), time.perf_counter() - began)
-            if self.threads > 1 and self.space.store.count > _LONG:
+            if self.threads > 1 and self.space.store.count > _WORTH_TOUCHING:
                 touch_ahead(self.space.store, 2 * len(states), own.batch.size)
             relay.hand_in(states, partial(self._commit, own.batch, states, outcome))
             own.batch = self._free_batch()
 
     def _commit(self, batch: Batch, states: range, outcome: int) -> tuple[int, int]:
         self.space.leave_room_for_levels(len(states))
-        outcome = outcome or self._call(commit, batch, self.space.ledger, states.start, states.stop)
+        outcome = outcome or _call(commit, batch, self.space.ledger, states.start, states.stop)
         self._committed.append(batch)
         return self.space.store.count, outcome
 
     def _fail(self, state: int, error: PlannerError) -> NoReturn:
         self.failed_at = state
         raise error
-
-    def _call(self, work: Kernel[...], *arguments: object) -> int:
-        return (work.tailored if self.space.store.count > _LONG else work)(*arguments)
 
     def _note_refuted(self) -> None:
         if len(self.invariants) + len(self.refuted) == len(self.properties):
@@ -240,3 +235,8 @@ class Search:
             waiting, depth = store.count - store.expanded, self.space.ledger.depth
             size = f"{store.count:,} states, {waiting:,} in the queue, depth {depth}"
             report(f"searching: {size}{found}")
+
+
+def _call(work: Kernel[...], *arguments: Any) -> int:
+    """The last two arguments are a range of states. For a few, reading the shapes does not pay."""
+    return (work.tailored if arguments[-1] - arguments[-2] > _WORTH_TAILORING else work)(*arguments)
