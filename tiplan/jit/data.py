@@ -11,6 +11,7 @@ from typing import (
     ClassVar,
     Generic,
     NamedTuple,
+    Self,
     TypeVar,
     get_type_hints,
 )
@@ -50,13 +51,6 @@ def _start(buffer: memoryview) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(buffer))  # The quicker way.
 
 
-@cache
-def _empty(dtype: str) -> tuple[int, memoryview]:
-    """Its address, and the buffer. A census makes thousands of structs."""
-    array = np.empty(0, dtype)
-    return array.ctypes.data, array.data
-
-
 class Slot(NamedTuple):
     """Where a field lies in its struct's header. A buffer takes two words: address and length."""
 
@@ -76,6 +70,7 @@ class Struct:
     """
 
     _slots: ClassVar[dict[str, Slot]] = {}
+    _header: Any
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls, include_extras=True)
@@ -93,17 +88,11 @@ class Struct:
                 cls._slots[name] = Slot(next(fixed), kind, "unchecked" not in marks, shape)
 
     def __init__(self, **fields: Any) -> None:
-        self._header = (ctypes.c_int64 * (3 * len(self._slots) + 3 * _GAP))()
-        _structs[address_of(self)] = self
-        for name, slot in self._slots.items():
-            if name in fields:
-                setattr(self, name, fields.pop(name))
-            elif slot.kind in ("int", "const"):
-                self.__dict__[name] = 0
-            elif isinstance(slot.kind, str):
-                self._header[slot.word], self.__dict__[name] = _empty(slot.kind)
-        if fields:
-            raise TypeError(f"{type(self).__name__} has no field {next(iter(fields))}")
+        _begin(self, _blank(type(self)), fields)  # type: ignore[arg-type]
+
+    def replaced(self, **fields: Any) -> Self:
+        """A copy that shares the other buffers. A short run can take less time than its structs."""
+        return _begin(object.__new__(type(self)), self, fields)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if slot := self._slots.get(name):
@@ -122,7 +111,28 @@ class Struct:
         self.__dict__[name] = value
 
 
+S = TypeVar("S", bound=Struct)
 _structs = WeakValueDictionary[int, Struct]()
+
+
+@cache
+def _blank(cls: type[Struct]) -> Struct:
+    blank = object.__new__(cls)
+    blank._header = (ctypes.c_int64 * (3 * len(cls._slots) + 3 * _GAP))()
+    for name, slot in cls._slots.items():
+        if isinstance(slot.kind, str):
+            setattr(blank, name, np.empty(0, slot.kind) if slot.kind in _DTYPES else 0)
+    return blank
+
+
+def _begin(struct: S, model: Struct, fields: dict[str, Any]) -> S:
+    vars(struct).update(vars(model), _header=type(model._header).from_buffer_copy(model._header))
+    _structs[address_of(struct)] = struct
+    for name, value in fields.items():
+        if name not in struct._slots:
+            raise TypeError(f"{type(struct).__name__} has no field {name}")
+        struct.__setattr__(name, value)
+    return struct
 
 
 def address_of(struct: Struct) -> int:

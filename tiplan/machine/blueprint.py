@@ -56,27 +56,18 @@ class Blueprint:
         """With rows of zeros."""
         graph, agents = self.instance.graph, self.instance.agent_count
         priorities = agents * (1 + len(self._layout["priority_columns"]))
-        return World(
-            **self._layout,
-            **self._lanes,
-            **self._stations,
+        return self._shared.replaced(
             distances=distances or self._distances,
             table_begin=np.zeros(agents, np.int64) if distances else self._table_begin.copy(),
             rows=unshared(agents * self.stride, np.int64),
-            agent_count=agents,
             holder=unshared(len(graph), np.int32),
             requests=unshared(len(graph), np.int32),
             goals=_unshared_copy(self.instance.goals),
-            counting=self.priority == "counting",
-            lifelong=self.lifelong,
-            lowest_rank=LOWEST,
             priorities=unshared(priorities, np.int64),
-            facts=self.facts,
             routes=new_routes(graph, self._plan_table),
             ties=Ties(choices=unshared(MAX_TIES, np.int32), options=unshared(MAX_TIES, np.int32)),
             arena=new_arena(),
             moved=unshared(agents + 32, np.int32),
-            coverage=np.frombuffer(self.coverage, np.uint8),
         )
 
     def starting_world(self) -> World:
@@ -91,6 +82,20 @@ class Blueprint:
             rows[:, column + GOAL] = instance.goals if self.lifelong else 0
         rebuild_indexes(world)
         return world
+
+    @cached_property
+    def _shared(self) -> World:
+        return World(
+            **self._layout,
+            **self._lanes,
+            **self._stations,
+            agent_count=self.instance.agent_count,
+            counting=self.priority == "counting",
+            lifelong=self.lifelong,
+            lowest_rank=LOWEST,
+            facts=self.facts,
+            coverage=np.frombuffer(self.coverage, np.uint8),
+        )
 
     @cached_property
     def _layout(self) -> dict[str, Any]:
