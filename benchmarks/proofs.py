@@ -11,6 +11,10 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+from mutants import renamed_source
+
 ROOT = Path(__file__).resolve().parent.parent
 RESERVING, LOCK = ROOT / "tests" / "planners" / "reserving.py", ROOT / "examples" / "token_lock.py"
 CORRIDOR = ROOT / "examples" / "corridor-swap.yaml"
@@ -27,21 +31,6 @@ OWN = [
     f"--planner {LOCK}:Token --property {LOCK}:at_most_one_in_zone --assume {LOCK}:starts_outside",
     "--planner renamed.py:CausalPIBT --property renamed.py:tree_priority_in_python",
 ]
-PROPERTY = """
-import tiplan
-
-@tiplan.invariant
-def tree_priority_in_python(agent):
-    return agent.priority == agent.pusher.priority and agent.priority >= agent.own_priority
-"""
-
-
-def renamed_planner():
-    """Causal-PIBT with other names for its fields, so that no lemma of ours applies."""
-    text = (ROOT / "tiplan" / "planners" / "causal_pibt.py").read_text()
-    for old, new in (("parent", "pusher"), ("candidates", "options"), ("searched", "seen")):
-        text = text.replace(old, new)
-    return text.replace('_name = "causal-pibt"', "") + PROPERTY
 
 
 def timed(python, arguments, folder):
@@ -58,7 +47,7 @@ def timed(python, arguments, folder):
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
-        Path(scratch, "renamed.py").write_text(renamed_planner())
+        Path(scratch, "renamed.py").write_text(renamed_source())
         for arguments in BUILT_IN + OWN:
             print(arguments.replace(f"{ROOT}/", ""))
             for python in [sys.executable, *sys.argv[1:] * (arguments in BUILT_IN)]:

@@ -1,12 +1,13 @@
 """The figures of docs/planners.md. python benchmarks/swap.py [PART ...]
 
-The parts are maps, crowds, sites, layouts, checks and hunts. The last two take most of an hour.
+The parts are maps, crowds, sites, layouts, checks, restless and hunts.
 """
 
 import random
 import sys
 import time
 import warnings
+from pathlib import Path
 from statistics import median
 
 import networkx
@@ -139,35 +140,59 @@ def layouts() -> None:
         row(make.__name__, agents, *solved, median(r.makespan_mean for r in new if r.solved))
 
 
+def census(planner: str | type[tiplan.Planner], nodes: int, agents: int, fairness: str) -> None:
+    solvable = {"connected": True, "solvable": True, "properties": ["strong-termination"]}
+    more = {"fairness": fairness, "symmetry": True, **(solvable if fairness == "random" else {})}
+    found = tiplan.census(nodes=nodes, agents=agents, planner=planner, **more)
+    row(nodes, agents, fairness, found.instances, found.states, verdicts(found))
+
+
 def checks() -> None:
     heading("Censuses", "Nodes", "Agents", "Fairness", "Instances", "States", "Verdicts")
-    solvable = {"connected": True, "solvable": True, "properties": ["strong-termination"]}
     families = [(n, 2, "random") for n in range(2, 7)] + [(n, 3, "random") for n in range(3, 6)]
-    for nodes, agents, fairness in [*families, (5, 3, "weak")]:
-        more = solvable if fairness == "random" else {}
-        found = tiplan.census(nodes=nodes, agents=agents, planner=SWAP, fairness=fairness, **more)
-        row(nodes, agents, fairness, found.instances, found.states, verdicts(found))
+    for family in [*families, (5, 3, "weak")]:
+        census(SWAP, *family)
     heading("Lifelong checks of two robots", "Site", "States", "Verdicts")
     for name in ("Office", "Depot"):
         result = tiplan.check(site(name, 2), planner=SWAP, lifelong=True, fairness="random")
         row(name, result.states, verdicts(result))
 
 
+class Restless(tiplan.CausalPIBTSwap):
+    """Checks do not count arrivals, so they never see an agent lose patience. This one has none."""
+
+    def is_restless(self) -> bool:
+        return self.settled == 1
+
+
+def restless() -> None:
+    heading("With no patience", "Nodes", "Agents", "Fairness", "Instances", "States", "Verdicts")
+    for family in ((5, 2, "random"), (4, 3, "random"), (4, 3, "weak")):
+        census(Restless, *family)
+
+
 def hunts() -> None:
-    heading("Hunts for a trap, of 60 s each", "Site", "Robots", "Verdicts")
+    heading("Hunts for a trap", "Where", "Agents", "Activations", "Violated")
     for name in SITES:
-        instance = site(name, 3)
-        more = {"lifelong": True, "fairness": "random", "max_seconds": 60}
-        row(name, 3, verdicts(tiplan.fuzz(instance, planner=SWAP, **more)))
+        hunt(name, site(name, 3), lifelong=True)
+    for file in sorted((Path(__file__).parent / "instances").glob("crowd-*.yaml")):
+        hunt(file.stem, tiplan.read_instance(file))
+    hunt("Generated", None)
 
 
-def verdicts(result: tiplan.CheckResult | tiplan.CensusResult | tiplan.FuzzResult) -> str:
+def hunt(name: str, instance: tiplan.Instance | None, lifelong: bool = False) -> None:
+    found = tiplan.fuzz(instance, planner=SWAP, lifelong=lifelong, fairness="random", examples=500)
+    violated = [prop for prop, finding in found.properties.items() if finding.trace]
+    row(name, instance.agent_count if instance else "", found.activations, ", ".join(violated))
+
+
+def verdicts(result: tiplan.CheckResult | tiplan.CensusResult) -> str:
     return ", ".join(sorted({finding.verdict for finding in result.properties.values()}))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # The notes on what the sites' files hold.
-    parts = {part.__name__: part for part in (maps, crowds, sites, layouts, checks, hunts)}
+    parts = {p.__name__: p for p in (maps, crowds, sites, layouts, checks, restless, hunts)}
     for chosen in sys.argv[1:] or parts:
         began = time.process_time()
         parts[chosen]()

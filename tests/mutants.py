@@ -60,3 +60,20 @@ def mutant(name):
     names = {"__name__": "mutant"}
     exec(compile(source, f"<{name}>", "exec"), names)
     return names["CausalPIBT"]
+
+
+_PROPERTY = """
+import tiplan
+
+@tiplan.invariant
+def tree_priority_in_python(agent):
+    return agent.priority == agent.pusher.priority and agent.priority >= agent.own_priority
+"""
+
+
+def renamed_source():
+    """With other names for its fields, so that no lemma of ours applies."""
+    text = inspect.getsource(causal_pibt)
+    for old, new in (("parent", "pusher"), ("candidates", "options"), ("searched", "seen")):
+        text = text.replace(old, new)
+    return text.replace('_name = "causal-pibt"', "") + _PROPERTY

@@ -2,6 +2,7 @@
 
 import pytest
 from known_answers import EXAMPLES, ROOT
+from mutants import renamed_source
 from programs import names_in
 from test_smt import assert_cvc5_agrees
 
@@ -34,6 +35,14 @@ def test_the_token_lock_is_proved_with_lemmas_that_can_be_kept(cli, tmp_path):
     again = prove(planner=f"{LOCK}:Token", properties=[ONE_IN_ZONE, *kept], assume=[OUTSIDE])
     assert kept and not again.lemmas
     assert {found.verdict for found in again.properties.values()} == {"holds"}
+
+
+def test_the_lemmas_of_tree_priorities_are_found_where_no_shipped_one_applies():
+    names = names_in(renamed_source(), "<renamed>")
+    result = prove(
+        planner=names["CausalPIBT"], properties=[names["tree_priority_in_python"]], timeout=3600
+    )
+    assert only(result).verdict == "holds" and result.lemmas
 
 
 def test_a_rule_that_claims_and_does_not_look_has_no_collision():

@@ -1,11 +1,26 @@
 """`causal-pibt-swap`, mostly beside the repair. benchmarks/swap.py has the long runs."""
 
+import inspect
 import random
+import re
 
 import numpy as np
 import pytest
+from programs import names_in
 
-from tiplan import Graph, Instance, Planner, census, check, invariant, read_instance, simulate
+from tiplan import (
+    Graph,
+    Instance,
+    Planner,
+    census,
+    check,
+    invariant,
+    plan,
+    prove,
+    read_instance,
+    simulate,
+)
+from tiplan.planners import swap
 from tiplan.support.errors import PlannerError
 
 SWAP, REPAIR = "causal-pibt-swap", "causal-pibt-repaired"
@@ -51,6 +66,18 @@ def test_all_reach_their_goals_where_pushing_does_not_get_them_there(lanes, star
 def test_every_solvable_instance_of_four_nodes_and_two_agents_finishes():
     result = census(nodes=4, agents=2, connected=True, solvable=True, planner=SWAP, **FINISHING)
     assert (result.instances, verdicts(result)) == (200, {"holds"})
+
+
+def test_a_users_copy_needs_only_public_names_and_has_its_invariants_proved():
+    source = re.sub(r"from tiplan\S* import", "from tiplan import", inspect.getsource(swap))
+    result = prove(planner=names_in(source, "<swap>")["CausalPIBTSwap"], timeout=3600)
+    assert (len(result.properties), verdicts(result)) == (4, {"holds"})
+
+
+def test_it_finishes_with_a_plan_as_hints():
+    instance = on(FORK, "ab", "ba")
+    hints = plan(instance, no_following=True).plan
+    assert verdicts(check(instance, planner=SWAP, plan=hints, **FINISHING)) == {"holds"}
 
 
 def test_an_unsolvable_instance_is_still_safe():

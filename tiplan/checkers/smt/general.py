@@ -28,7 +28,6 @@ from tiplan.checkers.verdicts import Finding
 from tiplan.language.planner import fields_of
 from tiplan.machine.system import System
 from tiplan.model.trace import NO_ERRORS
-from tiplan.planners import CausalPIBTSwap
 from tiplan.properties import PROPERTIES
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import PlannerError
@@ -40,12 +39,18 @@ _TREE_FIELDS = {
     "candidates": "nodes",
     "searched": "nodes",
 }
+_SWAP_FIELDS = _TREE_FIELDS | {"partner": "agent", "role": "integer"}
 _STATES_OF_A_SMALL_INSTANCE = 20_000
 
 
 def has_trees(relation: Relation) -> bool:
+    return _has(relation, _TREE_FIELDS)
+
+
+def _has(relation: Relation, wanted: dict[str, str]) -> bool:
+    """Lemmas are proved like all else, so a guess from the names of fields risks only time."""
     kinds = {name: field.kind for name, field in fields_of(relation.planner).items()}
-    return _TREE_FIELDS.items() <= kinds.items()
+    return wanted.items() <= kinds.items()
 
 
 class GeneralProof:
@@ -60,7 +65,7 @@ class GeneralProof:
     def run(self, goals: Sequence[Formula], theorems: Sequence[Theorem], *, is_whole: bool) -> None:
         """If `is_whole`, all of Causal-PIBT's lemmas are tried, for others to rest on."""
         helpers = [*TREE_LEMMAS, *SEARCH_LEMMAS * is_whole] if has_trees(self.relation) else []
-        helpers += [partners_are_roots] * issubclass(self.relation.planner, CausalPIBTSwap)
+        helpers += [partners_are_roots] * _has(self.relation, _SWAP_FIELDS)
         helpers += [SEARCH_LEMMAS[0]] * is_whole
         wanted = list(dict.fromkeys([*FOUNDATION, *goals, *(helpers if theorems else [])]))
         first = self._attempt(wanted, helpers, is_two_way=False)
