@@ -1,5 +1,6 @@
 """Users' planners and properties, and the compiled copies of them."""
 
+import functools
 import json
 import os
 import subprocess
@@ -314,3 +315,57 @@ def test_a_source_that_has_changed_since_the_import_is_not_used(example, tmp_pat
     (tmp_path / "rule.py").write_text(TUTORIAL.read_text().replace("node != self", "node == self"))
     expected = tiplan.check(example("crossing"), planner=f"{TUTORIAL}:GiveWay").states
     assert tiplan.check(example("crossing"), planner=planner, coverage=True).states == expected > 1
+
+
+MOVES = True
+
+
+def only_if_it_moves(method):
+    @functools.wraps(method)
+    def wrapper(self):
+        if MOVES:
+            method(self)
+
+    return wrapper
+
+
+class Switched(tiplan.Greedy):
+    def when_contracted(self):
+        if MOVES:
+            super().when_contracted()
+
+
+class Wrapped(tiplan.Greedy):
+    when_contracted = only_if_it_moves(tiplan.Greedy.when_contracted)
+
+
+@pytest.mark.parametrize("planner", [Switched, Wrapped])
+@pytest.mark.parametrize("plan", [None, tiplan.Plan.from_paths([[0, 1, 2]])], ids=["", "hints"])
+def test_a_users_code_never_passes_for_ours(monkeypatch, planner, plan):
+    instance = tiplan.Instance(tiplan.Graph.from_edges([(0, 1), (1, 2)]), (0,), (2,))
+    for moves, verdict in ((True, "holds"), (False, "violated")):
+        monkeypatch.setitem(globals(), "MOVES", moves)
+        result = tiplan.check(instance, planner=planner, plan=plan)
+        assert result.properties["reachability"].verdict == verdict
+
+
+class Tailgates(tiplan.Greedy):
+    def when_requesting(self):
+        other = self.occupant(self.head) if self.occupied(self.head) else self
+        self.extend()
+        if other != self and other.mode == tiplan.EXTENDED and self.choose(2):
+            other.finish_move()
+
+
+@tiplan.invariant
+def holds_its_head(agent):
+    return agent.mode != tiplan.EXTENDED or agent.occupant(agent.head).mode == tiplan.EXTENDED
+
+
+@pytest.mark.parametrize("starts", [(0, 1), (1, 0)])
+@pytest.mark.parametrize("engine", [tiplan.check, functools.partial(tiplan.fuzz, examples=2)])
+def test_a_collision_looks_the_same_to_every_engine(engine, starts):
+    line = tiplan.Graph.from_edges([(0, 1), (1, 2), (2, 3)])
+    instance = tiplan.Instance(line, starts, tuple(start + 2 for start in starts))
+    result = engine(instance, planner=Tailgates, properties=["collision-freedom", holds_its_head])
+    assert result.properties["collision-freedom"].verdict == "violated"

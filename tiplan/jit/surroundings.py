@@ -47,8 +47,19 @@ _SEQUENCES = (tuple, list, deque)
 _MISSING = object()
 
 
+def home_of(item: Any) -> str:
+    """Its module's name. `functools.wraps` gives a function the `__module__` of another."""
+    if isinstance(item, FunctionType):
+        return item.__globals__.get("__name__") or ""
+    return getattr(item, "__module__", None) or ""
+
+
 def is_ours(item: Any) -> bool:
-    return (getattr(item, "__module__", None) or "").startswith("tiplan.")
+    """A class that tiplan makes from a user's is the user's."""
+    if not home_of(item).startswith("tiplan."):
+        return False
+    bases = item.__bases__ if isinstance(item, type) else ()
+    return all(is_ours(base) or is_library(base) for base in bases)
 
 
 def is_library(item: Any) -> bool:

@@ -289,7 +289,7 @@ def _arrive(agent: Agent) -> None:
 
 def _breach(agent: Agent, fault: int) -> None:
     set_column(agent, FAULT, fault)
-    agent._owner.faulted = True
+    agent._owner.faulted += 1
 
 
 def _change_mode(agent: Agent, before: int, after: int) -> bool:

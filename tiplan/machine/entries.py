@@ -21,7 +21,7 @@ def activation(planner: type[Planner], is_ranked: bool) -> Callable[[World, int]
     def activate(world: World, index: int) -> int:
         world.enter_user_code()
         keep_lists_in(world.emptied_arena())
-        agent = agent_in(planner, world, index)
+        agent, faults = agent_in(planner, world, index), world.faulted
         if is_ranked:
             before_activation(world, index)
         if agent.mode == CONTRACTED:
@@ -34,6 +34,8 @@ def activation(planner: type[Planner], is_ranked: bool) -> Callable[[World, int]
             raise TypeError("a when_ method has a `yield` or is async, so its body never runs")
         if is_ranked:
             after_activation(world, index)
+        if world.faulted != faults:  # What a property sees must depend on the state alone.
+            world.reindex()
         world.in_user_code = False
         return 0
 

@@ -11,7 +11,7 @@ from tiplan.jit.form import Form, Place
 from tiplan.jit.front.flow import UNFORESEEN, Problem
 from tiplan.jit.front.translator import Untranslatable, translate
 from tiplan.jit.kernel import off_the_clock
-from tiplan.jit.surroundings import Surroundings
+from tiplan.jit.surroundings import Surroundings, home_of
 from tiplan.language.fields import Accessor
 from tiplan.language.planner import Planner
 from tiplan.machine.entries import Entry, Maker
@@ -35,7 +35,7 @@ class Loaded:
 
 def is_the_models(function: FunctionType) -> bool:
     """Everything else, the built-in planners too, is translated as a user's code is."""
-    return function.__module__.startswith(("tiplan.language.", "tiplan.memory."))
+    return home_of(function).startswith(("tiplan.language.", "tiplan.memory."))
 
 
 def form_of(

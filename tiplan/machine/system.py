@@ -21,7 +21,7 @@ from tiplan.machine.entries import Entry, Maker
 from tiplan.machine.loading import Loaded, guarded, load, unforeseen, version_of
 from tiplan.machine.priorities import first_doubt
 from tiplan.memory.distances import Distances
-from tiplan.memory.world import NOBODY, World, rebuild_indexes
+from tiplan.memory.world import World, rebuild_indexes
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.support.errors import InputError, PlannerError, require_choice
@@ -211,10 +211,7 @@ class System:
 
 @kernel
 def _index_fleet(world: World) -> None:
-    for node in range(len(world.holder)):
-        world.holder[node], world.requests[node] = NOBODY, 0
-    for agent in range(world.agent_count):
-        world.index(agent, True)
+    world.reindex()
 
 
 def _doubt(how: str, place: Place) -> str:

@@ -81,7 +81,7 @@ class World(Struct):
     changed: int
     """Bit (agent mod 64) is set if a word of that agent's row was altered."""
     faulted: int
-    """Whether any activation so far has broken the model."""
+    """How often an activation has broken the model."""
     moved: I32
     """The `moved_count` agents that changed mode."""
     moved_count: int
@@ -168,6 +168,13 @@ class World(Struct):
         self.requests[tail ^ (tail ^ head) & -requesting] += requesting if present else -requesting
         if self.lifelong and present:
             self.head_for(agent, self.rows[row + self.order_column + GOAL])
+
+    def reindex(self) -> None:
+        """Where the model is broken, agents may share a node. The last is then its holder."""
+        for node in range(len(self.holder)):
+            self.holder[node], self.requests[node] = NOBODY, 0
+        for agent in range(self.agent_count):
+            self.index(agent, True)
 
     @bookkeeping
     def near_at(self, place: int) -> int:

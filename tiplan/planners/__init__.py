@@ -1,5 +1,6 @@
 """The rules that agents follow, and how to find one by name."""
 
+from tiplan.jit.surroundings import is_ours
 from tiplan.language.planner import Planner, name_of, needs_plan
 from tiplan.machine.system import System
 from tiplan.model.instance import Instance
@@ -70,4 +71,4 @@ def make_system(
 
 
 def is_built_in(planner: type[Planner]) -> bool:
-    return planner.__module__.startswith("tiplan.") and name_of(planner) in PLANNERS
+    return is_ours(planner) and name_of(planner) in PLANNERS

@@ -1,12 +1,18 @@
 """Storing a batch's successors. Batches commit one at a time and in order, so states get the
 numbers of a plain breadth-first search, whatever the number of threads."""
 
-from tiplan.checkers.explicit.batch import BEYOND_BOUND, Batch
+from tiplan.checkers.explicit.batch import (
+    BEYOND_BOUND,
+    DONE,
+    EDGES_FULL,
+    NOTHING_LEFT,
+    STATE_LIMIT,
+    STORE_FULL,
+    Batch,
+)
 from tiplan.checkers.explicit.state_graph import MAX_EDGE_WORDS
 from tiplan.checkers.explicit.store import LOOKAHEAD, Store
 from tiplan.jit import I64, Const, Struct, kernel, lowest_bit, prefetch
-
-DONE, STORE_FULL, EDGES_FULL, STATE_LIMIT, NOTHING_LEFT = 0, 3, 4, 5, 6
 
 ALWAYS_FINISH = 1_000_000
 """A search this small runs to its end even if it has refuted everything, for the exact count."""

@@ -4,14 +4,21 @@ This only reads the store, so each thread has an expander. An agent's turn comes
 memo if it can. Only for the others is the state loaded into the world, and code run.
 """
 
+from collections.abc import Iterator
+
 from tiplan.checkers.explicit.agent_states import FULL, AgentStates
-from tiplan.checkers.explicit.batch import BEYOND_BOUND, BROKEN, Batch
+from tiplan.checkers.explicit.batch import (
+    AGENT_STATES_FULL,
+    BATCH_FULL,
+    BEYOND_BOUND,
+    BROKEN,
+    DONE,
+    Batch,
+)
 from tiplan.checkers.explicit.memo import AHEAD, MOST_STEPS, UNKNOWN, Memo
 from tiplan.checkers.explicit.store import Store
 from tiplan.jit import I64, U8, Const, Shape, Struct, Unchecked, call, kernel, lowest_bit, wrap
 from tiplan.memory.world import ARRIVALS, FAULT, World
-
-DONE, BATCH_FULL, AGENT_STATES_FULL = range(3)
 
 ANSWERS_A_WORD = 62
 
@@ -57,7 +64,7 @@ class Expander(Struct):
         for agent in range(self.world.agent_count):
             self.turns[agent] = entry = memo.find(state, agent)
             missed |= int(entry == UNKNOWN) << agent
-            for word in range(memo.answer_words):
+            for word in range(memo.answer_words):  # After a miss, any will do until it is asked.
                 known = memo.entries[memo.answers_begin(max(entry, 0)) + word]
                 self.answers[agent * memo.answer_words + word] = known
         if missed or self.any_looks_at_all:
@@ -71,16 +78,15 @@ class Expander(Struct):
     def _ask_afresh(self, state: int, missed: int) -> None:
         world = self.world
         self._load(state)
-        while missed:
-            agent = lowest_bit(missed)
-            missed &= missed - 1
+        for agent in _each_of(missed):
             world.nodes_asked = world.agents_met = 0
             self._ask(agent, False)
             self.nodes_asked[agent], self.agents_met[agent] = world.nodes_asked, world.agents_met
             is_beyond = world.rows[agent * world.stride + ARRIVALS] > self.max_arrivals
             self._answer(agent, 0, BEYOND_BOUND, int(is_beyond))
-        for agent in range(world.agent_count * self.any_looks_at_all):
-            self._ask(agent, True)
+        if self.any_looks_at_all:
+            for agent in range(world.agent_count):
+                self._ask(agent, True)
 
     def _ask(self, agent: int, looks_at_all: bool) -> None:
         for which in range(len(self.predicates)):
@@ -159,15 +165,13 @@ class Expander(Struct):
         memo.close_entry(entry, batch.size - first, is_idle)
 
     def _add_successor(self, state: int, activated: int, first: int) -> int:
-        batch, table, changed = self.batch, self.agent_states, self.world.changed
+        batch, table = self.batch, self.agent_states
         if batch.size == len(batch.hashes):
             return BATCH_FULL
         key = batch.size * table.words
         for word in range(table.words):
             batch.keys[key + word] = self._key(state, word)
-        while changed:
-            agent = lowest_bit(changed)
-            changed &= changed - 1
+        for agent in _each_of(self.world.changed):
             number = table.number_of(self.world, agent)
             if number == FULL:
                 return AGENT_STATES_FULL
@@ -199,21 +203,28 @@ class Expander(Struct):
         self._reload(stale)
 
     def _reload(self, stale: int) -> None:
-        world, table = self.world, self.agent_states
-        agents = stale
-        while agents:
-            agent = lowest_bit(agents)
-            agents &= agents - 1
+        world, table, was_broken = self.world, self.agent_states, self._is_broken()
+        for agent in _each_of(stale):
             world.index(agent, False)
-            if world.rows[agent * world.stride + FAULT]:  # It may hide another in the index.
-                agents, stale = agents | self.everyone & ~stale, self.everyone
-        while stale:
-            agent = lowest_bit(stale)
-            stale &= stale - 1
+        for agent in _each_of(stale):
             row = table.row_begin(agent, self.loaded[agent])
             for column in range(world.stride):
                 world.rows[agent * world.stride + column] = table.rows[row + column]
             world.index(agent, True)
+        if was_broken or self._is_broken():
+            world.reindex()
+
+    def _is_broken(self) -> bool:
+        faults = 0
+        for agent in range(self.world.agent_count):
+            faults |= self.world.rows[agent * self.world.stride + FAULT]
+        return faults != 0
+
+
+def _each_of(agents: int) -> Iterator[int]:
+    while agents:
+        yield lowest_bit(agents)
+        agents &= agents - 1
 
 
 @kernel

@@ -29,13 +29,13 @@ AHEAD = 3
 _NODES, _OUTCOME, _KEY = range(3)
 _KNOWN, _IDLE, _COUNT_SHIFT, _LINKS_SHIFT = 1, 2, 2, 5
 """The parts of the outcome. An entry that is not _KNOWN only leads on: to the agents at its
-nodes, and to its links, which were met in some other way."""
+nodes, and to its links, which were met in some other way. Links past the 59th agent do not fit,
+which costs only misses. An entry that is _KNOWN has none."""
 
 _RING = 4
 _LINE_WORDS = 8
 _MOST_BYTES = 2**23
-_WAYS_ROUND_THE_RECORD = {"_owner", "world_of", "rows", "read", "holder", "requests", "goals"}
-_WAYS_ROUND_THE_RECORD |= {"table_begin"}
+_WAYS_ROUND_THE_RECORD = {"_owner", "rows", "read", "holder", "requests", "goals", "table_begin"}
 
 
 class Memo(Struct):

@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from tiplan.checkers.explicit import commit as committing, expander as expanding
+from tiplan.checkers.explicit import batch as outcomes
 from tiplan.checkers.explicit.batch import Batch, new_batch
-from tiplan.checkers.explicit.commit import commit
+from tiplan.checkers.explicit.commit import ALWAYS_FINISH, commit
 from tiplan.checkers.explicit.expander import ANSWERS_A_WORD, Expander, expand
 from tiplan.checkers.explicit.lassos import Route
 from tiplan.checkers.explicit.limits import GaveUp, Limits
@@ -56,7 +56,7 @@ class Search:
         if system.instance.agent_count > MAX_AGENTS or len(properties) > 60:
             raise InputError(
                 f"a complete search takes at most {MAX_AGENTS} agents and 60 properties, and "
-                "finishes with about five agents; use --agents, or try fuzz or simulate"
+                "finishes with only a few; use --agents, or try fuzz or simulate"
             )
         self.system, self.limits, self.threads = system, limits, threads
         self.max_arrivals = max_arrivals
@@ -95,13 +95,13 @@ class Search:
 
     def run(self, at_milestone: Callable[[], None] = lambda: None) -> None:
         """`at_milestone` is called a few times in a long search, and may add to `refuted`."""
-        store, milestone = self.space.store, committing.ALWAYS_FINISH
+        store, milestone = self.space.store, ALWAYS_FINISH
         growth = _LIFELONG_GROWTH if self.system.lifelong else _GROWTH_TO_A_MILESTONE
         try:
             with deferring_interrupts() as self._interrupt:
                 while store.expanded < store.count:
                     outcome = self._round()
-                    if outcome == committing.STORE_FULL and store.count >= milestone:
+                    if outcome == outcomes.STORE_FULL and store.count >= milestone:
                         milestone = growth * store.count
                         at_milestone()
                         self._note_refuted()
@@ -123,7 +123,7 @@ class Search:
         if len(batch.keys) != len(batch.hashes) * table.words:
             batch.make_room(len(batch.hashes), table.words)
         try:
-            while (outcome := _call(expand, expander, first, end)) == expanding.BATCH_FULL:
+            while (outcome := _call(expand, expander, first, end)) == outcomes.BATCH_FULL:
                 self.limits.require(2 * batch.keys.nbytes * len(self.expanders))
                 batch.make_room(2 * len(batch.hashes), table.words)
         except Exception:
@@ -165,15 +165,15 @@ class Search:
         return new_memo(self.space.store, self.space.agent_states, self._answer_words)
 
     def _make_room(self, outcome: int) -> None:
-        if outcome == committing.STATE_LIMIT:
+        if outcome == outcomes.STATE_LIMIT:
             raise GaveUp(f"the limit of {self.space.ledger.max_states:,} states was reached")
-        if outcome == committing.NOTHING_LEFT:
+        if outcome == outcomes.NOTHING_LEFT:
             raise GaveUp("everything that was asked had been refuted")
-        if outcome == committing.STORE_FULL:
+        if outcome == outcomes.STORE_FULL:
             self.space.grow_store()
-        elif outcome == committing.EDGES_FULL:
+        elif outcome == outcomes.EDGES_FULL:
             self.space.grow_edges()
-        elif outcome == expanding.AGENT_STATES_FULL:
+        elif outcome == outcomes.AGENT_STATES_FULL:
             self.space.grow_agent_states()
 
     def _round(self) -> int:
@@ -196,9 +196,8 @@ class Search:
             try:
                 outcome = self.expand(own, states.start, states.stop)
             except PlannerError as error:
-                self.expanders[self.expanders.index(own)] = (
-                    self._new_expander()
-                )  # Its world is torn.
+                # Its world is left half changed.
+                self.expanders[self.expanders.index(own)] = self._new_expander()
                 # In its turn, since an earlier state may fail too, and has the shorter run.
                 relay.hand_in(states, partial(self._fail, own.state, error))
                 return

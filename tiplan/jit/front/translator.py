@@ -14,6 +14,7 @@ from tiplan.jit.front.lists import Shapes
 from tiplan.jit.front.objects import struct_at
 from tiplan.jit.front.statements import Statements
 from tiplan.jit.front.values import Static, is_none
+from tiplan.jit.surroundings import home_of
 
 _MOST_ATTEMPTS = 12
 
@@ -64,8 +65,8 @@ class _Translator(Statements):
         self.shapes, self.routines, self.stand_ins = shapes, routines, stand_ins
         self.requests, shapes.are_outdated = {}, False
         self.is_trusted = lambda f: (
-            f.__module__ != prelude.__name__
-            and (f.__module__.startswith("tiplan.jit.") or is_trusted(f))
+            home_of(f) != prelude.__name__
+            and (home_of(f).startswith("tiplan.jit.") or is_trusted(f))
         )
 
     def run(self, function: FunctionType, kinds: Sequence[type]) -> Form:
