@@ -181,7 +181,7 @@ def hunts() -> None:
 
 
 def hunt(name: str, instance: tiplan.Instance | None, lifelong: bool = False) -> None:
-    found = tiplan.fuzz(instance, planner=SWAP, lifelong=lifelong, fairness="random", examples=500)
+    found = tiplan.fuzz(instance, planner=SWAP, lifelong=lifelong, fairness="random", examples=2000)
     violated = [prop for prop, finding in found.properties.items() if finding.trace]
     row(name, instance.agent_count if instance else "", found.activations, ", ".join(violated))
 

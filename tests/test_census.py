@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 from known_answers import EXAMPLES, ROOT, verdicts
@@ -121,6 +122,35 @@ def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):
         result = census(nodes=3, agents=2, checkpoint=journal, jobs=1)
     assert (result.instances, result.states) == (6, 46)
     assert [message for message in messages if "tasks" in message] == ["3 of 3 tasks done"]
+
+
+@pytest.fixture
+def stored_rule(tmp_path):
+    if sys.version_info[:2] != (3, 11):
+        pytest.skip("a digest of bytecode holds for one version of Python")
+    return Path(shutil.copy(ROOT / "tests" / "stored" / "rule.py", tmp_path))
+
+
+def test_a_stored_census_of_a_users_planner_resumes_until_it_is_edited(stored_rule, tmp_path):
+    journal = Path(shutil.copy(ROOT / "tests" / "stored" / "own-census.jsonl", tmp_path))
+    journal.write_text(journal.read_text().replace('"states": 5,', '"states": 1005,'))
+    own = {"planner": f"{stored_rule}:Counts", "properties": [f"{stored_rule}:is_within"]}
+    for _ in range(2):
+        result = census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own)
+        assert result.states == 1046 and "numbered" in result.properties["is-within"].reason
+    stored_rule.write_text(stored_rule.read_text().replace("LIMIT = 2", "LIMIT = 3"))
+    with pytest.raises(InputError, match="your code"):
+        census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own)
+
+
+def test_a_stored_experiment_with_a_users_planner_resumes(stored_rule, tmp_path):
+    stored = (ROOT / "tests" / "stored" / "own-experiment.jsonl").read_text()
+    (tmp_path / "experiment.jsonl").write_text(stored.replace('"soc": 15', '"soc": 1015'))
+    shutil.copy(EXAMPLES / "square-3.yaml", tmp_path)
+    design = '[own]\ninstances = ["square-3.yaml"]\nplanners = ["rule.py:Counts"]\nruns = 3\n'
+    (tmp_path / "own.toml").write_text(design)
+    result = tiplan.experiment(tmp_path / "own.toml", out=tmp_path, jobs=1)
+    assert [row["soc"] for row in result.rows] == [1015] * 3
 
 
 @pytest.mark.parametrize(("version", "cause"), [("2", "upgrade tiplan"), ("0", "a whole number")])

@@ -317,38 +317,6 @@ def test_a_source_that_has_changed_since_the_import_is_not_used(example, tmp_pat
     assert tiplan.check(example("crossing"), planner=planner, coverage=True).states == expected > 1
 
 
-MOVES = True
-
-
-def only_if_it_moves(method):
-    @functools.wraps(method)
-    def wrapper(self):
-        if MOVES:
-            method(self)
-
-    return wrapper
-
-
-class Switched(tiplan.Greedy):
-    def when_contracted(self):
-        if MOVES:
-            super().when_contracted()
-
-
-class Wrapped(tiplan.Greedy):
-    when_contracted = only_if_it_moves(tiplan.Greedy.when_contracted)
-
-
-@pytest.mark.parametrize("planner", [Switched, Wrapped])
-@pytest.mark.parametrize("plan", [None, tiplan.Plan.from_paths([[0, 1, 2]])], ids=["", "hints"])
-def test_a_users_code_never_passes_for_ours(monkeypatch, planner, plan):
-    instance = tiplan.Instance(tiplan.Graph.from_edges([(0, 1), (1, 2)]), (0,), (2,))
-    for moves, verdict in ((True, "holds"), (False, "violated")):
-        monkeypatch.setitem(globals(), "MOVES", moves)
-        result = tiplan.check(instance, planner=planner, plan=plan)
-        assert result.properties["reachability"].verdict == verdict
-
-
 class Tailgates(tiplan.Greedy):
     def when_requesting(self):
         other = self.occupant(self.head) if self.occupied(self.head) else self

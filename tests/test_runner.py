@@ -1,13 +1,14 @@
 """A Dask cluster that cannot do the work is reported, and the work is resumed."""
 
 import os
+import pickle
 
 import dask
 import pytest
 from distributed import LocalCluster
 
 from tiplan import InputError, on_progress
-from tiplan.runner import executors, run_tasks
+from tiplan.runner import Shared, executors, run_tasks
 
 
 @pytest.fixture
@@ -44,3 +45,9 @@ def test_a_lost_scheduler_is_named_and_the_work_resumes(empty_cluster, tmp_path)
     ):
         run(tmp_path / "journal", empty_cluster.scheduler_address)
     assert run(tmp_path / "journal", None) == {"one": os.getpid()}
+
+
+def test_a_worker_unpickles_what_tasks_share_only_once():
+    shared = Shared(lambda number: number + 1)
+    first, second = (pickle.loads(pickle.dumps(shared)) for _ in range(2))
+    assert first is second and first(1) == shared(1) == 2

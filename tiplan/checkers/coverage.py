@@ -3,12 +3,12 @@
 import ast
 from copy import deepcopy
 from dataclasses import dataclass
-from types import CellType, CodeType, FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 from tiplan.jit.front.source import Function, class_name_of, declare_tree, tree_of
-from tiplan.language.agent import world_of
-from tiplan.language.planner import Planner, own_fields_of
+from tiplan.language.agent import Agent, world_of
+from tiplan.language.planner import Planner, variant_of
 from tiplan.support.errors import InputError
 
 _NOT_THE_RULE = ("pending", "setup")
@@ -31,22 +31,23 @@ class _Recording(Planner):
 
 
 def instrumented(planner: type[Planner]) -> tuple[type[Planner], tuple[Branch, ...]]:
-    """A copy of the planner that sets `System.coverage[k]` when it takes the k-th branch."""
+    """A subclass that sets `System.coverage[k]` when it takes the k-th branch.
+
+    Each class gets a twin just before it in the order of look-up, so `super()` meets the twins.
+    """
     branches: list[Branch] = []
-    copies: dict[type, type] = {Planner: _Recording}
+    twins: list[type] = []
     for cls in reversed(planner.__mro__):
         if issubclass(cls, Planner) and cls is not Planner:
-            cell = CellType()
-            members = {**vars(cls), **own_fields_of(cls), "__classcell__": cell}
-            for name, member in vars(cls).items():
-                if isinstance(member, FunctionType):
-                    members[name] = _rewritten(member, cell, branches)
-            bases = tuple(copies.get(base, base) for base in cls.__bases__)
-            copies[cls] = type(cls.__name__, bases, members)
-    return copies[planner], tuple(branches)
+            methods = {n: m for n, m in vars(cls).items() if isinstance(m, FunctionType)}
+            rewritten = {name: _rewritten(method, branches) for name, method in methods.items()}
+            twins[:0] = [type(cls.__name__, (Agent,), rewritten), cls]
+        elif cls not in Planner.__mro__:
+            twins[:0] = [cls]
+    return variant_of(planner, (*twins, _Recording)), tuple(branches)
 
 
-def _rewritten(method: FunctionType, class_cell: CellType, branches: list[Branch]) -> FunctionType:
+def _rewritten(method: FunctionType, branches: list[Branch]) -> FunctionType:
     code, tree = method.__code__, deepcopy(tree_of(method))
     if tree is None:
         raise InputError(
@@ -60,7 +61,6 @@ def _rewritten(method: FunctionType, class_cell: CellType, branches: list[Branch
         code = _compiled(tree, code)
         declare_tree(code, tree)
     cells = dict(zip(method.__code__.co_freevars, method.__closure__ or (), strict=True))
-    cells["__class__"] = class_cell  # So that super() walks the copied classes.
     closure = tuple(cells[name] for name in code.co_freevars)
     copy = FunctionType(code, method.__globals__, None, method.__defaults__, closure)
     copy.__kwdefaults__ = method.__kwdefaults__

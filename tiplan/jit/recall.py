@@ -18,6 +18,7 @@ import numpy as np
 import tiplan.jit.disk as disk
 from tiplan.jit.form import Form
 from tiplan.jit.llvm import Module
+from tiplan.jit.reads import looked_up
 from tiplan.jit.surroundings import is_library, is_ours
 
 _PACKAGE = Path(__file__).parent.parent
@@ -36,6 +37,7 @@ def recalled(function: Callable[..., Any]) -> Module | None:
         if stored := disk.load(_key(function)):
             sources, names, state, module = pickle.loads(stored)
             if sources == _SOURCES and state == _state_of(names):
+                _note_as_read(names)
                 return pickle.loads(module)  # type: ignore[no-any-return]
     except _UsersCode:
         pass
@@ -50,6 +52,19 @@ def remember(form: Form, module: Module) -> None:
     if not form.requests:
         kept = pickle.dumps(replace(module, routines={}, tables={}))
         disk.store(key, pickle.dumps((_SOURCES, form.modules, state, kept)))
+
+
+def _note_as_read(names: Collection[str]) -> None:
+    """In place of the translation's own reads: all that the modules and their classes hold."""
+    for name in names:
+        module = sys.modules[name]
+        classes = [c for c in vars(module).values() if isinstance(c, type) and c.__module__ == name]
+        for owner in (module, *classes):
+            looked_up(_values_of, owner)
+
+
+def _values_of(owner: object) -> tuple[object, ...]:
+    return tuple(vars(owner).values())
 
 
 def _key(function: Callable[..., Any]) -> str:

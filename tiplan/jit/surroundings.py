@@ -33,9 +33,9 @@ from tiplan.jit.form import Place
 _STANDARD = str(Path(hashlib.__file__).parent)
 _LIBRARIES = {"numpy", "networkx", "scipy"}
 _STEADY = _LIBRARIES | {
-    *("abc", "array", "bisect", "builtins", "cmath", "collections", "contextlib", "copy"),
-    *("dataclasses", "decimal", "enum", "fractions", "functools", "heapq", "itertools", "json"),
-    *("logging", "math", "numbers", "operator", "pprint", "re", "statistics", "string"),
+    *("abc", "argparse", "array", "bisect", "builtins", "cmath", "collections", "contextlib"),
+    *("copy", "dataclasses", "decimal", "enum", "fractions", "functools", "heapq", "itertools"),
+    *("json", "logging", "math", "numbers", "operator", "pprint", "re", "statistics", "string"),
     *("textwrap", "tiplan", "types", "typing", "warnings"),
 }
 """Their functions give the same answer each time."""
@@ -108,6 +108,8 @@ def _read(code: CodeType) -> _Reading:
     reading.steps += code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     for step in dis.get_instructions(code):
         value, line = step.argval, (step.positions and step.positions.lineno) or 0
+        if step.opcode in dis.hasconst and step.arg is not None:
+            value = code.co_consts[step.arg]  # `dis` leaves out the names of keywords.
         if isinstance(value, CodeType):
             inner = _read(value)
             reading.globals, value = inner.globals | reading.globals, inner.steps
@@ -182,7 +184,7 @@ class Surroundings:
             label = f"an attribute of {item if isinstance(item, Enum) else item.__name__}"
             self._watched.append((label, lambda: tuple(map(vars(item).get, self._stored))))
         if isinstance(item, FunctionType | type) and is_ours(item):
-            self._offered |= set(dir(item)) - self._without if isinstance(item, type) else set()
+            yield from self._our_parts(item)
         elif isinstance(item, ModuleType):
             yield from self._module_parts(item)
         elif isinstance(item, FunctionType) and not is_library(item):
@@ -200,6 +202,15 @@ class Surroundings:
         else:
             yield from self._contents(item)
             yield from self._instance_parts(item)
+
+    def _our_parts(self, item: FunctionType | type) -> Iterator[object]:
+        """Only what a new release leaves alone: its name, and methods that were patched in."""
+        yield from [] if "<locals>" in item.__qualname__ else [item.__qualname__]
+        if isinstance(item, type):
+            self._offered |= set(dir(item)) - self._without
+            members = (member for base in item.__mro__ for member in vars(base).values())
+            methods = (member for member in members if isinstance(member, FunctionType))
+            yield from (each for each in methods if not is_ours(each) and not is_library(each))
 
     def _contents(self, item: Any) -> Iterator[object]:
         if isinstance(item, _SEQUENCES):
@@ -240,13 +251,18 @@ class Surroundings:
         yield cls
         if isinstance(item, Enum):
             yield from (item.name, item.value)
-        elif cls.__module__.partition(".")[0] not in ("typing", "random", "numpy"):
+            yield from self._members(vars(item), self._named(vars(item)), f"{item}.")
+            return
+        if cls.__module__.partition(".")[0] == "numpy" and hasattr(item, "__name__"):
+            yield item.__name__
+        elif cls.__module__.partition(".")[0] != "typing" and "random" not in cls.__module__:
             yield from self._watching(partial(_attributes, item))
 
     def _library_parts(self, item: Any) -> Iterator[object]:
         owner = getattr(item, "__self__", None)
         if owner is not None and not isinstance(owner, ModuleType):
-            yield owner
+            yield from (owner, item.__name__)
+            yield from [item.__module__] * (owner is item)
             return
         module = (getattr(item, "__module__", None) or "builtins").lstrip("_")
         if not _is_steady(module) or item in _UNSTEADY:
@@ -271,8 +287,9 @@ class Surroundings:
         derived = {name for base in ours for name in getattr(base, "_derived", ())}
         self._label = cls.__name__
         methods = [n for n, m in vars(cls).items() if n[:2] == "__" and isinstance(m, FunctionType)]
-        names = {*self._named(vars(cls)), *methods} - derived
+        names = {*self._named(vars(cls)), *methods} - derived - {"__repr__"}
         yield cls.__bases__
+        yield from [] if is_library(type(cls)) else [type(cls)]
         if issubclass(cls, Enum):
             yield tuple(cls)
         yield from self._members(vars(cls), sorted(names), cls.__name__ + ".")

@@ -128,6 +128,19 @@ def _detour(agent: Planner, node: int, neighbour: int) -> int:
     return world.distances.detour(world.table_begin[agent._index], node, neighbour)
 
 
+def variant_of(planner: type[Planner], bases: tuple[type, ...], **members: Any) -> type[Planner]:
+    """A subclass that is made without the author's `__init_subclass__` or metaclass being run.
+
+    They may keep a register, or give the class other settings than its base has.
+    """
+    members |= {"_name": planner._name, "__module__": __name__}
+    variant: Any = type.__new__(type(planner), planner.__name__, (Planner,), members)
+    variant.__bases__ = bases
+    vars(Planner)["__init_subclass__"].__func__(variant)
+    variant._place = planner._place
+    return variant  # type: ignore[no-any-return]
+
+
 # What engines ask about a planner. They are functions, to leave these names to its author.
 
 
@@ -141,10 +154,6 @@ def place_of(planner: type[Planner]) -> tuple[str, int]:
 
 def fields_of(planner: type[Planner]) -> dict[str, Field]:
     return planner._fields
-
-
-def own_fields_of(planner: type[Planner]) -> dict[str, Field]:
-    return planner._own_fields
 
 
 def needs_plan(planner: type[Planner]) -> bool:

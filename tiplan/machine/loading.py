@@ -11,9 +11,8 @@ from tiplan.jit.form import Form, Place
 from tiplan.jit.front.flow import UNFORESEEN, Problem
 from tiplan.jit.front.translator import Untranslatable, translate
 from tiplan.jit.kernel import off_the_clock
+from tiplan.jit.reads import Reads
 from tiplan.jit.surroundings import Surroundings, home_of
-from tiplan.language.fields import Accessor
-from tiplan.language.planner import Planner
 from tiplan.machine.entries import Entry, Maker
 from tiplan.memory.world import World
 from tiplan.support.errors import PlannerError
@@ -53,18 +52,24 @@ def form_of(
     return form
 
 
-def version_of(planner: type[Planner], surroundings: Surroundings) -> object:
-    """Changes when anything does that the front end could read."""
-    members = [member for cls in planner.__mro__ for member in vars(cls).values()]
-    code = [
-        m for m in members if isinstance(m, FunctionType | property) and type(m) is not Accessor
-    ]
-    return surroundings.digest, *code
+def load(make: Maker, arguments: tuple[Any, ...], digest: str) -> Loaded:
+    """A translation is reused under two conditions, since each can see what the other cannot.
+
+    The `digest` of the code's surroundings covers the insides of tables. The reads are exact.
+    """
+    kept = _place_for(make, arguments, digest)
+    if not (kept and kept[0][0].still_stand()):
+        with (reads := Reads()).recording():
+            kept[:] = [(reads, _translated(make(*arguments)))]
+    return kept[0][1]
 
 
 @lru_cache(maxsize=256)
-def load(make: Maker, arguments: tuple[Any, ...], _version: object) -> Loaded:
-    function = make(*arguments)
+def _place_for(*_key: object) -> list[tuple[Reads, Loaded]]:
+    return []
+
+
+def _translated(function: Callable[[World, int], int]) -> Loaded:
     try:
         return Loaded(Kernel.recall(function) or Kernel(function, form_of(function)))
     except Untranslatable as obstacle:

@@ -12,13 +12,13 @@ import numpy as np
 
 from tiplan.jit import kernel, own_code_digest
 from tiplan.jit.form import Place
-from tiplan.jit.surroundings import Surroundings, is_library_file
+from tiplan.jit.surroundings import Surroundings, is_library_file, is_ours
 from tiplan.language.names import misspelt_hooks, refuse_shadows
 from tiplan.language.planner import Planner, fields_of, name_of, place_of
 from tiplan.machine import entries
 from tiplan.machine.blueprint import Blueprint
 from tiplan.machine.entries import Entry, Maker
-from tiplan.machine.loading import Loaded, guarded, load, unforeseen, version_of
+from tiplan.machine.loading import Loaded, guarded, load, unforeseen
 from tiplan.machine.priorities import first_doubt
 from tiplan.memory.distances import Distances
 from tiplan.memory.world import World, rebuild_indexes
@@ -129,7 +129,7 @@ class System:
     def _load(self, make: Maker, *more: Any) -> Loaded:
         _ = self._initial_words  # Constants are read after `setup`.
         arguments: Any = self.planner, *more
-        return load(make, arguments, (self._version, own_code_digest(*more)))
+        return load(make, arguments, self._digest_with(*more))
 
     def _entry(self, compiled: bool, make: Maker, *more: Any) -> Entry:
         if (make, more) not in self._entries:
@@ -167,9 +167,10 @@ class System:
             note(remark)
         return surroundings
 
-    @cached_property
-    def _version(self) -> object:
-        return version_of(self.planner, self._surroundings)
+    def _digest_with(self, *more: Any) -> str:
+        """In one walk, since a property may use members of the planner that its rule does not."""
+        is_users = any(callable(each) and not is_ours(each) for each in more)
+        return own_code_digest(self.planner, *more) if is_users else self._surroundings.digest
 
     @cached_property
     def _blueprint(self) -> Blueprint:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from operator import index
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Facts(Struct):
     words: I64
     _graph: Graph
     _known: dict[Request, int]
+    _marks: set[object]
     _retired: list[object]
 
     def begin(self, key: int) -> int:
@@ -41,20 +43,42 @@ class Facts(Struct):
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
 
     def prepare(self, request: Request) -> int:
-        key = self._known.get(request) or self.key_of(request)
-        if key not in self.keys:  # A lambda in a rule is a new request each time, with an old key.
-            table = _TABLES[request[0]](self._graph, request[1])
+        if request in self._known:
+            return self._known[request]
+        key = self.key_of(request)
+        # A lambda in a rule that runs as plain Python is a new request each time.
+        if (mark := (key, _identity_of(request[1]))) not in self._marks:
+            self._enter(
+                key, request, np.array(_TABLES[request[0]](self._graph, request[1]), np.int64)
+            )
+            self._known[request] = key
+            self._marks.add(mark)
+        return key
+
+    def _enter(self, key: int, request: Request, table: Any) -> None:
+        if key not in self.keys:
             self._retired += [self.keys, self.begins, self.words]  # A thread may be reading them.
             self.begins = np.append(self.begins, len(self.words))
-            self.words = np.concatenate([self.words, np.array(table, np.int64)])
-            self.keys, self._known[request] = np.append(self.keys, key), key
-        return key
+            self.words = np.concatenate([self.words, table])
+            self.keys = np.append(self.keys, key)
+        elif not np.array_equal(self.words[self.begin(key) :][: len(table)], table):
+            raise InputError(
+                f"two functions that were given to {request[0]}() cannot be told apart; "
+                "define each with `def`, under a name of its own"
+            )
 
 
 def new_facts(graph: Graph) -> Facts:
     facts = Facts()
-    facts._graph, facts._known, facts._retired = graph, {}, []
+    facts._graph, facts._known, facts._marks, facts._retired = graph, {}, set(), []
     return facts
+
+
+def _identity_of(source: object) -> object:
+    if not isinstance(source, FunctionType):
+        return id(source)
+    bound = [cell.cell_contents for cell in source.__closure__ or ()]
+    return source.__code__, *map(id, [source.__globals__, *bound, *(source.__defaults__ or ())])
 
 
 def _zone(graph: Graph, source: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tiplan.language.agent import node_of, world_of
 from tiplan.language.fields import Integer
-from tiplan.language.planner import Planner, name_of, planned
+from tiplan.language.planner import Planner, name_of, planned, variant_of
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
@@ -51,4 +51,4 @@ class Hinted(Planner):
 def with_hints(planner: type[Planner]) -> type[Planner]:
     if hasattr(planner, "route_step"):
         raise InputError(f"{name_of(planner)}.route_step: hints use that name; choose another")
-    return type(planner.__name__, (Hinted, planner), {"_name": name_of(planner)})
+    return variant_of(planner, (Hinted, planner))

@@ -1,13 +1,15 @@
 """Many independent tasks, on all cores or a cluster, saved as they finish and resumed."""
 
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from functools import cached_property, lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from tiplan.runner.executors import dask_cluster, local_processes
-from tiplan.runner.journal import open_journal
+from tiplan.runner.journal import CODE, open_journal
 from tiplan.support.errors import InputError
 from tiplan.support.progress import report
 
@@ -18,6 +20,33 @@ _IN_FLIGHT_ON_A_CLUSTER = 2048
 _SECONDS_BETWEEN_CHECKS = 1
 
 
+class Shared:
+    """A function of many tasks, which a worker unpickles only once.
+
+    Otherwise each task would bring a user's planner anew, and it would be translated again.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        import cloudpickle
+
+        return bytes(cloudpickle.dumps(self._function))
+
+
+@lru_cache(maxsize=1)
+def _unpickled(pickled: bytes) -> Any:
+    return pickle.loads(pickled)
+
+
 def run_tasks(
     tasks: Mapping[str, Task],
     *,
@@ -25,13 +54,22 @@ def run_tasks(
     checkpoint: Path | None,
     workers: int,
     scheduler: str | None,
+    former_code: str | None = None,
 ) -> dict[str, Any]:
     """Each task's result, in the order of `tasks`.
 
     A checkpoint is resumed only under equal `settings`, so they must cover all that a result
-    depends on besides its task's name.
+    depends on besides its task's name. One that has the `former_code` in place of today's digest
+    is bound to today's from now on.
     """
-    with open_journal(checkpoint, settings) as journal:
+    with open_journal(
+        checkpoint, settings | ({CODE: former_code} if former_code else {})
+    ) as journal:
+        if former_code:
+            if CODE not in journal.results:
+                journal.add(CODE, settings[CODE])
+            if journal.results.pop(CODE) != settings[CODE]:
+                raise InputError("your code has changed since; use another --out", checkpoint)
         left = [(name, task) for name, task in tasks.items() if name not in journal.results]
         for name, result in _results(left, workers, scheduler):
             journal.add(name, result)

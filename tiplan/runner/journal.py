@@ -4,13 +4,14 @@ import json
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from tiplan.support.errors import InputError, require_format
 
 FORMAT_VERSION = 1
+CODE = "your code"
 
 
 class Journal:
@@ -24,6 +25,14 @@ class Journal:
         self.results[task] = json.loads(line)["result"]
         if self._stream:
             self._stream.write(line)
+
+
+def code_of(path: Path | None) -> object:
+    """The digest of the user's code that a checkpoint was started with, if it has one."""
+    unreadable = OSError, ValueError, LookupError, TypeError, RecursionError
+    with suppress(*unreadable), Path(path or os.devnull).open("rb") as stream:
+        return json.loads(stream.readline())["settings"][CODE]
+    return None
 
 
 @contextmanager

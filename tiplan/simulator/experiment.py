@@ -9,7 +9,8 @@ from typing import Any
 from tiplan.formats.experiments import read_designs
 from tiplan.formats.tables import write_table
 from tiplan.jit import own_code_digest, work_clock
-from tiplan.runner import require_same_code, run_tasks
+from tiplan.machine.first_digest import former_code
+from tiplan.runner import Shared, require_same_code, run_tasks
 from tiplan.simulator.cells import Cell, Folders, cells_of, digest_of
 from tiplan.simulator.simulate import simulate
 from tiplan.support.cores import cores
@@ -53,21 +54,26 @@ def experiment(
     folders = Folders(*(None if path is None else Path(path) for path in (data, plans, out)))
     cells = [cell for design in designs for cell in cells_of(design, folders)]
     tasks = {
-        json.dumps([*cell.labels.values(), seeds[0]]): partial(
-            _run, cell, seeds, own_code_digest(cell.arguments["planner"])
-        )
+        json.dumps([*cell.labels.values(), seeds[0]]): partial(run, seeds)
         for cell in cells
+        for run in [Shared(partial(_run, cell, own_code_digest(cell.arguments["planner"])))]
         for start in range(0, len(cell.seeds), _SEEDS_A_TASK)
         for seeds in [cell.seeds[start : start + _SEEDS_A_TASK]]
     }
+    planners = [cell.arguments["planner"] for cell in cells]
     settings = {f"{d.name}.{key}": value for d in designs for key, value in d.values.items()}
     settings |= {
         "instances and plans": sorted({digest_of(c.instance, c.arguments["plan"]) for c in cells}),
-        "your code": own_code_digest([cell.arguments["planner"] for cell in cells]),
+        "your code": own_code_digest(planners),
     }
     checkpoint = folders.out and folders.out / "experiment.jsonl"
     results = run_tasks(
-        tasks, settings=settings, checkpoint=checkpoint, workers=workers, scheduler=scheduler
+        tasks,
+        settings=settings,
+        checkpoint=checkpoint,
+        workers=workers,
+        scheduler=scheduler,
+        former_code=former_code(checkpoint, planners),
     )
     rows = tuple(row for batch in results.values() for row in batch)
     if folders.out:
@@ -75,7 +81,7 @@ def experiment(
     return ExperimentResult(rows, work_clock() - began)
 
 
-def _run(cell: Cell, seeds: range, code: str) -> list[dict[str, Any]]:
+def _run(cell: Cell, code: str, seeds: range) -> list[dict[str, Any]]:
     require_same_code(code, own_code_digest(cell.arguments["planner"]))
     runs = simulate(cell.instance, **cell.arguments, seed=seeds[0], runs=len(seeds), jobs=1).runs
     return [cell.labels | {name: getattr(run, name) for name in _MEASURES} for run in runs]

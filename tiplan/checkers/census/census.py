@@ -14,13 +14,14 @@ from tiplan.checkers.explicit.check import DEFAULT_MAX_ARRIVALS
 from tiplan.checkers.verdicts import FAIRNESS, Finding, scheme_for, under
 from tiplan.jit import work_clock
 from tiplan.language.planner import Planner, name_of, needs_plan
+from tiplan.machine.first_digest import former_code
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.planners import CausalPIBTSwap, PlannerArg, is_built_in, resolve_planner
 from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.runner import run_tasks
+from tiplan.runner import Shared, run_tasks
 from tiplan.support.cores import cores
 from tiplan.support.errors import InputError, require_at_least, require_choice
 from tiplan.support.files import PathArg
@@ -88,6 +89,12 @@ def census(
     require_at_least("--max-states", max_states, 1)
     require_at_least("--max-arrivals", max_arrivals, 1)
     wanted = resolve_properties(properties, rule, lifelong=lifelong)
+    path = None if checkpoint is None else Path(checkpoint)
+    own = [
+        {k: v for k, v in vars(p).items() if k != "lasting"} for p in wanted if not is_standard(p)
+    ]
+    former = former_code(path, rule, own)
+    symmetry = True if former and symmetry is None else symmetry  # As its results were found.
     job = Job(
         agents=agents,
         planner=rule,
@@ -102,8 +109,9 @@ def census(
         workers=cores(jobs),
         code=digest(rule, wanted),
     )
+    run = Shared(job.run)
     tasks = {
-        f"{index} {list(starts)} {goal}": partial(job.run, index, graph, starts, goal, symmetries)
+        f"{index} {list(starts)} {goal}": partial(run, index, graph, starts, goal, symmetries)
         for index, graph in enumerate(graphs)
         for starts, symmetries in distinct_starts(graph, agents)
         for goal in range(len(graph))
@@ -112,9 +120,10 @@ def census(
     tallies = run_tasks(
         tasks,
         settings=family | job.settings(),
-        checkpoint=None if checkpoint is None else Path(checkpoint),
+        checkpoint=path,
         workers=job.workers,
         scheduler=scheduler,
+        former_code=former,
     )
     return _total(job, graphs, list(tallies.values()), began)
 

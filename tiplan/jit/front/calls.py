@@ -22,6 +22,7 @@ from tiplan.jit.front.values import (
     copied,
     tuple_of,
 )
+from tiplan.jit.reads import looked_up
 from tiplan.jit.surroundings import is_library, is_ours
 
 Bound = dict[str, Value]
@@ -52,7 +53,7 @@ class Calls(Operators):
     modules: set[str]
 
     def callee_of(self, function: FunctionType) -> Callee:
-        code = function.__code__
+        code = looked_up(getattr, function, "__code__")
         if is_library(function):
             raise Beyond(f"a call to {function.__qualname__}")
         if (node := tree_of(function)) is None:
@@ -72,7 +73,7 @@ class Calls(Operators):
     def call_function(
         self, function: FunctionType, arguments: Sequence[Value], keywords: Mapping[str, Value]
     ) -> Value:
-        defaults = [Static(value) for value in function.__defaults__ or ()]
+        defaults = [Static(value) for value in looked_up(getattr, function, "__defaults__") or ()]
         defaults += [Static(value) for value in (function.__kwdefaults__ or {}).values()]
         return self.enter(self.callee_of(function), defaults, arguments, keywords)
 

@@ -12,7 +12,7 @@ from tiplan.jit.front import prelude
 from tiplan.jit.front.calls import Callee
 from tiplan.jit.front.flow import Beyond, Consumer, Frame
 from tiplan.jit.front.intrinsics import Intrinsics
-from tiplan.jit.front.objects import class_of
+from tiplan.jit.front.objects import MISSING, class_of
 from tiplan.jit.front.source import Comprehension, Function, names_bound_in
 from tiplan.jit.front.values import (
     FALSE,
@@ -28,6 +28,7 @@ from tiplan.jit.front.values import (
     items_of,
     tuple_of,
 )
+from tiplan.jit.reads import looked_up
 
 BINARY: dict[type, Any] = {
     ast.Add: operator.add,
@@ -94,10 +95,10 @@ class Expressions(Intrinsics):
             return self.read(frame.scope, name, UnboundLocalError, unset)
         home, name = self.frame.home, self.mangled(name)
         if name in home.cells:
-            return self.fold(getattr, home.cells[name], "cell_contents")
+            return self.fold(looked_up, getattr, home.cells[name], "cell_contents")
         for names in (home.globals, vars(builtins)):
-            if name in names:
-                return Static(names[name])
+            if (value := looked_up(dict.get, names, name, MISSING)) is not MISSING:
+                return Static(value)
         self.fail(NameError, f"name {name!r} is not defined")
 
     def assign(self, target: ast.expr, value: Value) -> None:

@@ -311,6 +311,8 @@ class Intrinsics(Iteration):
     def _prepared(self, struct: Record, *parts: Value) -> Value:
         request = tuple(map(self._constant, parts))
         self.requests.setdefault(request, self.place)
+        if struct.tag.detail in self.stand_ins:
+            return Static(list(self.requests).index(request))
         return self.fold(struct.tag.detail.key_of, request)
 
 

@@ -1,7 +1,6 @@
 """Attributes: of structs and views, of constant objects, and of objects that a rule makes."""
 
 import enum
-from contextlib import suppress
 from difflib import get_close_matches
 from types import (
     FunctionType,
@@ -19,6 +18,7 @@ from tiplan.jit.form import Atom, Let, Var
 from tiplan.jit.front.flow import Beyond, Slip
 from tiplan.jit.front.lists import Lists
 from tiplan.jit.front.values import NONE, UNSET, Record, Static, Tag, Unknown, Value, is_a
+from tiplan.jit.reads import looked_up
 
 MISSING = object()
 VIEW_PARTS = ("_owner", "_index", "_offset")
@@ -42,6 +42,10 @@ def class_of(value: Value) -> type | None:
 
 
 def member_of(cls: type, name: str, after: type | None = None) -> Any:
+    return looked_up(_member_of, cls, name, after)
+
+
+def _member_of(cls: type, name: str, after: type | None) -> Any:
     order = cls.__mro__[cls.__mro__.index(after) + 1 if after else 0 :]
     return next((vars(base)[name] for base in order if name in vars(base)), MISSING)
 
@@ -174,25 +178,29 @@ class Objects(Lists):
     def _of_constant(self, value: Static, name: str) -> Value:
         known = value.value
         if isinstance(known, ModuleType | enum.EnumType):
-            return self.fold(getattr, known, name)
+            return self.fold(looked_up, getattr, known, name)
         if isinstance(known, type):
             if hasattr(type(member := member_of(known, name)), "__get__") and not isinstance(
                 member, FunctionType | staticmethod | classmethod | MethodDescriptorType
             ):
                 raise Beyond("an attribute of this kind")
-            return self.fold(getattr, known, name)
+            return self.fold(looked_up, getattr, known, name)
         member = self._class_member(type(known), name)
         is_stored = isinstance(member, MemberDescriptorType | enum.property) or (
             isinstance(member, GetSetDescriptorType) and isinstance(known, np.ndarray)
         )
         if is_stored or name in getattr(type(known), "_fields", ()):
-            return self.fold(getattr, known, name)
-        if not hasattr(member, "__set__"):
-            with suppress(TypeError, KeyError):
-                return Static(vars(known)[name])
+            return self.fold(looked_up, getattr, known, name)
+        own = looked_up(_own_attribute, known, name)
+        if own is not MISSING and not hasattr(member, "__set__"):
+            return Static(own)
         if member is MISSING:
             self._lacks(type(known), name)
         return self._member(value, member)
+
+
+def _own_attribute(owner: object, name: str) -> Any:
+    return getattr(owner, "__dict__", {}).get(name, MISSING)
 
 
 def _nothing(_: object) -> None:

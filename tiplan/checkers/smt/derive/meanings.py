@@ -43,7 +43,6 @@ from tiplan.language.agent import Agent
 from tiplan.language.fields import Field, Integer, NearbyNodes
 from tiplan.language.planner import Planner, fields_of, reluctance
 from tiplan.language.stored_sets import NearbySet, NodeSet, Zone
-from tiplan.memory.facts import Facts
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 
 _NO_NODE = "that is not a node"
@@ -217,7 +216,7 @@ class Meanings(Lists):
     def _fact(self, key: Value) -> Function:
         if not isinstance(key, Cases) or key.only is None:
             raise self.refuse("a name that is not constant")
-        return self.universe.fact(next(r for r in self.requests if Facts.key_of(r) == key.only))
+        return self.universe.fact(list(self.requests)[key.only])
 
     # Fields
 

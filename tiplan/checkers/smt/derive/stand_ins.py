@@ -10,6 +10,7 @@ from typing import Any
 from tiplan.jit.front import prelude
 from tiplan.jit.front.prelude import ABSENT, acting_as, any_order, header_of
 from tiplan.language.contest import Contest
+from tiplan.memory.facts import Facts
 
 
 def assume(condition: bool) -> None: ...
@@ -65,4 +66,11 @@ def _add(items: Any, item: Any) -> None:
 
 
 MARKS = (assume, forget_order, forget_size)
-STAND_INS = {Contest: _Contest, prelude.best_of: _best_of, sorted: _sorted, prelude.add: _add}
+STAND_INS: dict[Any, Any] = {
+    Contest: _Contest,
+    prelude.best_of: _best_of,
+    sorted: _sorted,
+    prelude.add: _add,
+}
+# With no tables to tell a clash of digests by, a key is the request's place in `Form.requests`.
+STAND_INS[Facts] = None
