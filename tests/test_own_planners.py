@@ -337,3 +337,18 @@ def test_a_collision_looks_the_same_to_every_engine(engine, starts):
     instance = tiplan.Instance(line, starts, tuple(start + 2 for start in starts))
     result = engine(instance, planner=Tailgates, properties=["collision-freedom", holds_its_head])
     assert result.properties["collision-freedom"].verdict == "violated"
+
+
+def test_workers_compile_a_planner_that_has_fields_and_helpers(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import tiplan\n"
+        "def after(count): return min(count + 1, 2)\n"
+        "class Counts(tiplan.CausalPIBT):\n"
+        "    moves = tiplan.Integer(0, 2)\n"
+        "    def when_extended(self):\n"
+        "        super().when_extended()\n"
+        "        self.moves = after(self.moves)\n"
+        "print(tiplan.census(nodes=3, agents=2, planner=Counts, jobs=2).instances)\n"
+    )
+    run = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (run.stdout, run.stderr) == ("6\n", "")

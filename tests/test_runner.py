@@ -8,7 +8,8 @@ import pytest
 from distributed import LocalCluster
 
 from tiplan import InputError, on_progress
-from tiplan.runner import Shared, executors, run_tasks
+from tiplan.runner import executors, run_tasks
+from tiplan.runner.shared import Shared
 
 
 @pytest.fixture

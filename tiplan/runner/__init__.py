@@ -20,33 +20,6 @@ _IN_FLIGHT_ON_A_CLUSTER = 2048
 _SECONDS_BETWEEN_CHECKS = 1
 
 
-class Shared:
-    """A function of many tasks, which a worker unpickles only once.
-
-    Otherwise each task would bring a user's planner anew, and it would be translated again.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._pickled,)
-
-    @cached_property
-    def _pickled(self) -> bytes:
-        import cloudpickle
-
-        return bytes(cloudpickle.dumps(self._function))
-
-
-@lru_cache(maxsize=1)
-def _unpickled(pickled: bytes) -> Any:
-    return pickle.loads(pickled)
-
-
 def run_tasks(
     tasks: Mapping[str, Task],
     *,

@@ -10,7 +10,8 @@ from tiplan.formats.experiments import read_designs
 from tiplan.formats.tables import write_table
 from tiplan.jit import own_code_digest, work_clock
 from tiplan.machine.first_digest import former_code
-from tiplan.runner import Shared, require_same_code, run_tasks
+from tiplan.runner import require_same_code, run_tasks
+from tiplan.runner.shared import Shared
 from tiplan.simulator.cells import Cell, Folders, cells_of, digest_of
 from tiplan.simulator.simulate import simulate
 from tiplan.support.cores import cores

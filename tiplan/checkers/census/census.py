@@ -21,7 +21,8 @@ from tiplan.planners import CausalPIBTSwap, PlannerArg, is_built_in, resolve_pla
 from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.runner import Shared, run_tasks
+from tiplan.runner import run_tasks
+from tiplan.runner.shared import Shared
 from tiplan.support.cores import cores
 from tiplan.support.errors import InputError, require_at_least, require_choice
 from tiplan.support.files import PathArg
