@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from operator import is_
 from types import MethodType
 from typing import Any
 
@@ -44,5 +45,5 @@ def looked_up(look: Callable[..., Any], *arguments: Any) -> Any:
 
 def _is_same(new: Any, old: Any) -> bool:
     if type(new) is tuple and type(old) is tuple:
-        return len(new) == len(old) and all(map(_is_same, new, old))
+        return len(new) == len(old) and (all(map(is_, new, old)) or all(map(_is_same, new, old)))
     return new is old or (type(new) is type(old) and type(old) in _VALUES and new == old)

@@ -208,9 +208,10 @@ class Surroundings:
         yield from [] if "<locals>" in item.__qualname__ else [item.__qualname__]
         if isinstance(item, type):
             self._offered |= set(dir(item)) - self._without
-            members = (member for base in item.__mro__ for member in vars(base).values())
-            methods = (member for member in members if isinstance(member, FunctionType))
-            yield from (each for each in methods if not is_ours(each) and not is_library(each))
+            for base in filter(is_ours, item.__mro__):
+                home = getattr(sys.modules.get(base.__module__), "__dict__", None)
+                methods = [each for each in vars(base).values() if type(each) is FunctionType]
+                yield from [m for m in methods if m.__globals__ is not home and not is_library(m)]
 
     def _contents(self, item: Any) -> Iterator[object]:
         if isinstance(item, _SEQUENCES):

@@ -1,9 +1,7 @@
 """Many independent tasks, on all cores or a cluster, saved as they finish and resumed."""
 
-import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from functools import cached_property, lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any

@@ -47,7 +47,10 @@ def member_of(cls: type, name: str, after: type | None = None) -> Any:
 
 def _member_of(cls: type, name: str, after: type | None) -> Any:
     order = cls.__mro__[cls.__mro__.index(after) + 1 if after else 0 :]
-    return next((vars(base)[name] for base in order if name in vars(base)), MISSING)
+    for base in order:
+        if name in base.__dict__:
+            return base.__dict__[name]
+    return MISSING
 
 
 def bound(function: Any, receiver: Value) -> Record:
