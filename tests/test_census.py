@@ -117,6 +117,8 @@ def test_killed_and_resumed(plain, tmp_path, cli):
 
 def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):
     journal = shutil.copy(ROOT / "tests" / "stored" / "census.jsonl", tmp_path)
+    with Path(journal).open("a") as edited:
+        edited.write(" \n")
     messages = []
     with tiplan.on_progress(messages.append):
         result = census(nodes=3, agents=2, checkpoint=journal, jobs=1)

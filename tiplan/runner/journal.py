@@ -56,7 +56,8 @@ def open_journal(path: Path | None, settings: dict[str, Any]) -> Iterator[Journa
         else:
             *lines, torn = content.split(b"\n")
             _require_same_settings(lines[0] if lines else b"", json.loads(header), path)
-            journal.results = dict(_entry(line, path, k) for k, line in enumerate(lines[1:], 2))
+            numbered = enumerate(lines[1:], 2)
+            journal.results = dict(_entry(line, path, k) for k, line in numbered if line.strip())
             stream.truncate(len(content) - len(torn))  # A kill can leave half a line.
         yield journal
         os.fsync(stream.fileno())
