@@ -140,6 +140,11 @@ def test_a_stored_census_of_a_users_planner_resumes_until_it_is_edited(stored_ru
     for _ in range(2):
         result = census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own)
         assert result.states == 1046 and "numbered" in result.properties["is-within"].reason
+    bound = journal.read_text()
+    journal.write_text(bound.replace('"your code", "result": "', '"your code", "result": "0'))
+    with pytest.raises(InputError, match="your code has changed since"):
+        census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own)
+    journal.write_text(bound)
     stored_rule.write_text(stored_rule.read_text().replace("LIMIT = 2", "LIMIT = 3"))
     with pytest.raises(InputError, match="your code"):
         census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own)

@@ -1,4 +1,7 @@
-"""The digest of a user's code as release ab19d54 took it, to know its checkpoints again."""
+"""The digest of a user's code as release ab19d54 took it, to know its checkpoints again.
+
+This is a stored format and must not change, so it shares no walk with the digests of today.
+"""
 
 import hashlib
 import sys

@@ -169,10 +169,13 @@ class World(Struct):
         if self.lifelong and present:
             self.head_for(agent, self.rows[row + self.order_column + GOAL])
 
-    def reindex(self) -> None:
-        """Where the model is broken, agents may share a node. The last is then its holder."""
+    def clear_indexes(self) -> None:
         for node in range(len(self.holder)):
             self.holder[node], self.requests[node] = NOBODY, 0
+
+    def reindex(self) -> None:
+        """Where the model is broken, agents may share a node. The last is then its holder."""
+        self.clear_indexes()
         for agent in range(self.agent_count):
             self.index(agent, True)
 

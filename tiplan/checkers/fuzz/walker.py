@@ -60,8 +60,7 @@ class Walker(Struct):
     def load(self, source: I64, begin: int) -> None:
         world = self.world
         if world.faulted:  # Agents may hide each other in the indexes.
-            for node in range(len(world.holder)):
-                world.holder[node], world.requests[node] = NOBODY, 0
+            world.clear_indexes()
         else:
             for agent in range(world.agent_count):
                 world.index(agent, False)
