@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tiplan.model.attributes import lengths_of, positions_of
+from tiplan.model.groups import Conflict, Group
 from tiplan.support.errors import InputError
 from tiplan.support.wording import printable
 
@@ -24,6 +25,10 @@ _DIGITS = 6
 """Lengths count to so many decimals of the shortest lane."""
 _ROOM = 2.0**58
 """For the longest route times the number of nodes, which a search packs into one word."""
+_COMPARED = (
+    *("names", "given_stations", "zones", "numbers"),
+    *("groups", "conflicts", "parking", "no_stopping"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +54,16 @@ class Graph:
     """Named sets of nodes, for rules to read."""
     numbers: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """Named tables of one whole number for each node, for rules to read."""
+    groups: tuple[Group, ...] = ()
+    conflicts: tuple[Conflict, ...] = ()
+    """All of them, in rising order: those that the file gives, and those of the `radius`."""
+    radius: float = 0.0
+    """Of a robot, in metres."""
+    parking: tuple[int, ...] = ()
+    no_stopping: frozenset[int] = frozenset()
+    """Nodes that robots only drive through. None is a haven."""
+    levels: tuple[str, ...] | None = None
+    """The floor of each node, if there are several."""
 
     @classmethod
     def from_edges(
@@ -120,8 +135,7 @@ class Graph:
             return False
         arrays = ("offsets", "targets", "grid", "lengths")
         return all(np.array_equal(getattr(self, a), getattr(other, a)) for a in arrays) and all(
-            getattr(self, part) == getattr(other, part)
-            for part in ("names", "given_stations", "zones", "numbers")
+            getattr(self, part) == getattr(other, part) for part in _COMPARED
         )
 
     def __hash__(self) -> int:
@@ -154,6 +168,11 @@ class Graph:
     def stations(self) -> tuple[int, ...]:
         """The nodes that orders send agents to: those given, or else all."""
         return tuple(range(len(self))) if self.given_stations is None else self.given_stations
+
+    @property
+    def has_exclusions(self) -> bool:
+        """Whether `separation` asks for more than that no two agents share a node."""
+        return bool(self.conflicts) or any(not group.same_direction for group in self.groups)
 
     @property
     def lanes(self) -> Ints:
