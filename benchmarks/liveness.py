@@ -13,7 +13,7 @@ import networkx
 import z3
 
 from tiplan import prove
-from tiplan.checkers.smt.liveness import THEOREMS
+from tiplan.checkers.smt.theorems import THEOREMS
 
 ENUMERATE, FIND_MODELS = ("enum-inst",), ("finite-model-find", "e-matching")
 ATTEMPTS = [(options, seconds) for seconds in (3, 20, 200) for options in (ENUMERATE, FIND_MODELS)]

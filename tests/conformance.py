@@ -10,15 +10,15 @@ import z3
 from programs import names_in
 
 from tiplan import Graph, Instance, PlannerError, Step, check, invariant
-from tiplan.checkers.smt.derive.values import Unencodable
-from tiplan.checkers.smt.finite import OneInstance
-from tiplan.checkers.smt.induction import Induction
-from tiplan.checkers.smt.liveness.grounding import SmallWorld
-from tiplan.checkers.smt.relation import Relation
 from tiplan.checkers.smt.request import resolve_wanted
-from tiplan.checkers.smt.solver import Oracle
-from tiplan.checkers.smt.state import stored_value, what_fields_promise
-from tiplan.checkers.smt.universe import AGENT, BOOL, INT, NODE, PRIORITY, AllInstances
+from tiplan.checkers.smt.trusted.derive.values import Unencodable
+from tiplan.checkers.smt.trusted.finite import OneInstance
+from tiplan.checkers.smt.trusted.grounding import SmallWorld
+from tiplan.checkers.smt.trusted.induction import Induction
+from tiplan.checkers.smt.trusted.relation import Relation
+from tiplan.checkers.smt.trusted.solver import Oracle
+from tiplan.checkers.smt.trusted.state import stored_value, what_fields_promise
+from tiplan.checkers.smt.trusted.universe import AGENT, BOOL, INT, NODE, PRIORITY, AllInstances
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.model.trace import MODE_NAMES

@@ -8,12 +8,12 @@ from mutants import BREAK_AN_INVARIANT, MUTANTS, mutant
 
 from tiplan import Greedy, Integer, invariant, prove
 from tiplan.checkers.coverage import instrumented
-from tiplan.checkers.smt.activation import Activation
-from tiplan.checkers.smt.induction import Induction
-from tiplan.checkers.smt.invariants import BUILT_IN
-from tiplan.checkers.smt.relation import Relation
 from tiplan.checkers.smt.request import resolve_wanted
-from tiplan.checkers.smt.solver import Oracle
+from tiplan.checkers.smt.theorems import BUILT_IN
+from tiplan.checkers.smt.trusted.activation import Activation
+from tiplan.checkers.smt.trusted.induction import Induction
+from tiplan.checkers.smt.trusted.relation import Relation
+from tiplan.checkers.smt.trusted.solver import Oracle
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.model.trace import MODE_NAMES

@@ -15,22 +15,21 @@ import pytest
 import z3
 
 from tiplan import Graph, Instance, check, prove, read_instance
-from tiplan.checkers.smt.ghosts import AGES
-from tiplan.checkers.smt.liveness import (
-    THEOREMS,
-    Prover,
+from tiplan.checkers.smt.theorems import THEOREMS
+from tiplan.checkers.smt.theorems.causal_pibt import (
     calm,
     ending,
     fresh,
     premises,
     reachability,
     recovery,
-    rule,
 )
-from tiplan.checkers.smt.liveness.grounding import SmallWorld
-from tiplan.checkers.smt.liveness.obligations import is_late
-from tiplan.checkers.smt.liveness.statements import Agent
-from tiplan.checkers.smt.state import State
+from tiplan.checkers.smt.trusted.ghosts import AGES
+from tiplan.checkers.smt.trusted.grounding import SmallWorld
+from tiplan.checkers.smt.trusted.liveness import rule
+from tiplan.checkers.smt.trusted.liveness.obligations import Prover, is_late
+from tiplan.checkers.smt.trusted.liveness.statements import Agent
+from tiplan.checkers.smt.trusted.state import State
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.model.trace import EXTENDED, REQUESTING, Step

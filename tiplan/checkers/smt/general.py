@@ -10,20 +10,21 @@ from functools import cached_property
 from typing import Any
 
 from tiplan.checkers.explicit.check import check
-from tiplan.checkers.smt.formulas import Formula, NoPython
-from tiplan.checkers.smt.induction import Induction
-from tiplan.checkers.smt.invariants import (
-    BUILT_IN,
-    FOUNDATION,
+from tiplan.checkers.smt.search.countermodel import smallest_countermodel
+from tiplan.checkers.smt.search.lemmas import LemmaSearch, sampled_rows
+from tiplan.checkers.smt.search.samples import small_systems
+from tiplan.checkers.smt.theorems import BUILT_IN
+from tiplan.checkers.smt.theorems.causal_pibt.invariants import (
     SEARCH_LEMMAS,
     TREE_LEMMAS,
     partners_are_roots,
 )
-from tiplan.checkers.smt.lemmas.samples import small_systems
-from tiplan.checkers.smt.lemmas.search import LemmaSearch, sampled_rows
-from tiplan.checkers.smt.liveness import Theorem
-from tiplan.checkers.smt.relation import Relation
-from tiplan.checkers.smt.solver import Oracle
+from tiplan.checkers.smt.trusted.formulas import Formula, NoPython
+from tiplan.checkers.smt.trusted.induction import Induction
+from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.properties import FOUNDATION
+from tiplan.checkers.smt.trusted.relation import Relation
+from tiplan.checkers.smt.trusted.solver import Oracle
 from tiplan.checkers.verdicts import Finding
 from tiplan.language.planner import fields_of
 from tiplan.machine.system import System
@@ -79,7 +80,13 @@ class GeneralProof:
     def _attempt(
         self, goals: list[Formula], helpers: list[Formula], *, is_two_way: bool
     ) -> Induction:
-        induction = Induction(self.relation, self.oracle, self.assumed, is_two_way=is_two_way)
+        induction = Induction(
+            self.relation,
+            self.oracle,
+            self.assumed,
+            is_two_way=is_two_way,
+            describe=smallest_countermodel,
+        )
         self.inductions.append(induction)
         self._induct(induction, goals, helpers)
         if not is_two_way and self._open(goals):

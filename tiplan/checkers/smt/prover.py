@@ -7,20 +7,22 @@ from pathlib import Path
 from typing import Literal
 
 from tiplan.checkers.explicit.check import check
-from tiplan.checkers.smt.bounded import Search
-from tiplan.checkers.smt.claims import Obligation
-from tiplan.checkers.smt.derive.values import Unencodable
-from tiplan.checkers.smt.finite import OneInstance
-from tiplan.checkers.smt.formulas import Formula
 from tiplan.checkers.smt.general import GeneralProof, has_trees
-from tiplan.checkers.smt.induction import TWO_WAY, Induction
-from tiplan.checkers.smt.invariants import BUILT_IN, FOUNDATION
-from tiplan.checkers.smt.liveness import THEOREMS, Theorem
-from tiplan.checkers.smt.relation import Relation
 from tiplan.checkers.smt.request import Asked, resolve_wanted
-from tiplan.checkers.smt.solver import Oracle, Stopped
-from tiplan.checkers.smt.universe import AGENT, AllInstances
-from tiplan.checkers.smt.unrolling import Unrolling
+from tiplan.checkers.smt.search.witness import trace_of
+from tiplan.checkers.smt.theorems import BUILT_IN, THEOREMS
+from tiplan.checkers.smt.trusted.bounded import Search
+from tiplan.checkers.smt.trusted.claims import Obligation
+from tiplan.checkers.smt.trusted.derive.values import Unencodable
+from tiplan.checkers.smt.trusted.finite import OneInstance
+from tiplan.checkers.smt.trusted.formulas import Formula
+from tiplan.checkers.smt.trusted.induction import TWO_WAY, Induction
+from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.properties import FOUNDATION
+from tiplan.checkers.smt.trusted.relation import Relation
+from tiplan.checkers.smt.trusted.solver import Oracle, Stopped
+from tiplan.checkers.smt.trusted.universe import AGENT, AllInstances
+from tiplan.checkers.smt.trusted.unrolling import Unrolling
 from tiplan.checkers.verdicts import Finding
 from tiplan.language.planner import Planner, name_of, needs_plan
 from tiplan.machine.execution import Execution
@@ -212,7 +214,7 @@ def _on_instance(
             report("encoding the instance")
             universe = OneInstance(instance, any_placement=any_placement, poll=proof.oracle.poll)
             unrolling = Unrolling(proof.relation, universe)
-            search = Search(unrolling, proof.relation.planner, proof.oracle, left, lemmas)
+            search = Search(unrolling, trace_of, proof.oracle, left, lemmas)
             search.deepen(depth)
     except (Stopped, Unencodable) as stop:
         remarks.append(str(stop))

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 
-from tiplan.checkers.smt.formulas import Formula, NoPython
-from tiplan.checkers.smt.invariants import BUILT_IN
-from tiplan.checkers.smt.liveness import THEOREMS, Theorem
-from tiplan.checkers.smt.relation import Relation
+from tiplan.checkers.smt.theorems import BUILT_IN, THEOREMS
+from tiplan.checkers.smt.trusted.formulas import Formula, NoPython
+from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.relation import Relation
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import InputError

@@ -1,1 +1,0 @@
-"""Finding the lemmas that make an invariant inductive, among clauses true of explored states."""

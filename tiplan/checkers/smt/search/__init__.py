@@ -1,0 +1,1 @@
+"""What only searches, for lemmas, counterexamples and faults. It cannot make a claim hold."""

@@ -1,0 +1,87 @@
+"""What Theorem 2 assumes of an instance, and the ghosts that it is said with."""
+
+from z3 import And, Implies
+
+from tiplan.checkers.smt.trusted.activation import Activation
+from tiplan.checkers.smt.trusted.ghosts import Ghost
+from tiplan.checkers.smt.trusted.liveness.rule import sparingly
+from tiplan.checkers.smt.trusted.liveness.statements import Agent, Node
+from tiplan.checkers.smt.trusted.liveness.theorem import premise
+from tiplan.checkers.smt.trusted.state import State
+from tiplan.checkers.smt.trusted.universe import AGENT, NODE, Function, Term
+from tiplan.language.planner import Planner
+
+hero = Ghost("hero", result=AGENT, is_constant=True)
+"""The agent whose search is followed. What is always true is true whichever agent it is."""
+
+hole = Ghost("hole", result=NODE)
+"""Any node that is nobody's tail."""
+
+closer = Ghost("closer", (NODE, NODE), is_constant=True)
+"""Whether the first node is at a shorter distance from the hero's goal than the second."""
+
+onward = Ghost("onward", (NODE, NODE), is_constant=True)
+"""Whether the lane from the first node to the second begins a shortest way to the hero's goal."""
+
+served = Ghost("served", (AGENT,))
+"""Whether the agent has ever arrived; or, in lifelong mode, has arrived in the last activation."""
+
+
+@premise("every lane is two-way", lambda instance, planner: instance.graph.is_two_way)
+def two_way(s: State, n: Node, m: Node) -> Term:
+    return Implies(s.adjacent(n, m), s.adjacent(m, n))
+
+
+def spreads(s: State, cut: Term, inside: Function) -> Term:
+    """In the graph without the node `cut`, a set that no lane leaves is empty or is everything."""
+    is_closed = s.every_node(
+        lambda n, m: Implies(And(n != cut, m != cut, inside(n), s.adjacent(n, m)), inside(m))
+    )
+    is_all_or_nothing = s.every_node(
+        lambda n, m: Implies(And(n != cut, m != cut, inside(n)), inside(m))
+    )
+    return Implies(is_closed, is_all_or_nothing)
+
+
+@sparingly()
+@premise("the graph is biconnected", lambda instance, planner: instance.graph.is_biconnected)
+def biconnected(s: State, a: Agent) -> Term:
+    """It is true of every node and set, and needed only of the hero's tail and a searched set."""
+    return spreads(s, s.tail(hero(s)), lambda n: s.searched(a, n))
+
+
+@premise(
+    "there are fewer agents than nodes",
+    lambda instance, planner: instance.agent_count < len(instance.graph),
+)
+def free_node(s: State, a: Agent) -> Term:
+    return s.tail(a) != hole(s)
+
+
+@premise(
+    "the nearest nodes are those on a shortest way to the goal",
+    lambda instance, planner: planner.cost is Planner.cost,
+)
+def shortest_ways(s: State, t: Activation) -> Term:
+    """It is said of a step, since what an agent prefers depends on where it stands."""
+    here = s.tail(hero(s))
+    return And(
+        s.universe.is_strict_order(NODE, lambda n, m: closer(s, n, m)),
+        s.every_node(lambda n, m: Implies(onward(s, n, m), s.adjacent(n, m) & closer(s, m, n))),
+        (here == s.goal(hero(s))) | s.some_node(lambda n: onward(s, here, n)),
+        s.every_node(
+            lambda n, m: Implies(
+                And(onward(s, here, n), s.nearby(hero(s), m), ~onward(s, here, m)),
+                s.universe.nearer(hero(s), n, m),
+            )
+        ),
+    )
+
+
+@premise(
+    "an agent keeps its own priority until it arrives, and then falls below all who still wait",
+    lambda instance, planner: planner.own_priority is Planner.own_priority,
+)
+def waiting_comes_first(s: State, t: Activation, a: Agent, b: Agent) -> Term:
+    outranks = Implies(served(t, b), s.higher(t.own_priority(a), t.own_priority(b)))
+    return served(t, a) | ((t.own_priority(a) == s.own_priority(a)) & outranks)

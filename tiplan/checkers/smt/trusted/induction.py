@@ -1,0 +1,200 @@
+"""Proofs for all instances: each invariant is true at the start and kept by every activation."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+
+import z3
+
+from tiplan.checkers.smt.trusted.activation import Activation
+from tiplan.checkers.smt.trusted.claims import Claim, Obligation, Status
+from tiplan.checkers.smt.trusted.formulas import Formula
+from tiplan.checkers.smt.trusted.ghosts import AGES, definitions
+from tiplan.checkers.smt.trusted.grounding import SmallWorld
+from tiplan.checkers.smt.trusted.liveness.obligations import Prover, System
+from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.properties import FOUNDATION, no_errors, throughout
+from tiplan.checkers.smt.trusted.relation import Relation
+from tiplan.checkers.smt.trusted.solver import Oracle, Problem, is_intricate
+from tiplan.checkers.smt.trusted.state import State, key_of, what_fields_promise
+from tiplan.checkers.smt.trusted.universe import (
+    AGENT,
+    BOOL,
+    NODE,
+    PRIORITY,
+    AllInstances,
+    Term,
+    negation,
+)
+from tiplan.model.trace import MODE_NAMES
+from tiplan.support.progress import report
+
+CASES = ("initial", *MODE_NAMES)
+TWO_WAY = "every lane is two-way"
+
+Describer = Callable[[Oracle, Problem, State, Activation | None], str]
+"""It puts the model of a failed step into words."""
+
+_SHARE_OF_A_QUERY = 0.1
+"""Of the time limit, so that one undecidable invariant of a user's leaves time for the rest."""
+_LARGE = 150
+_NOT_VACUOUS = "not-vacuous"
+
+
+class Induction:
+    def __init__(
+        self,
+        relation: Relation,
+        oracle: Oracle,
+        assumed: Sequence[Formula] = (),
+        *,
+        is_two_way: bool = False,
+        describe: Describer | None = None,
+    ) -> None:
+        """`assumed` are premises on the initial state."""
+        self.relation, self.oracle, self.universe = relation, oracle, AllInstances()
+        self._describe = describe
+        self.before = s = relation.unknown_state(self.universe)
+        ghosts = AGES if getattr(s.declared.get(key_of("parent")), "kind", "") == "agent" else ()
+        self.start = relation.start(s)
+        self.after = {mode: relation.step(s, (mode,)) for mode in MODE_NAMES}
+        self.initial = [*self.start.assumptions, *definitions(ghosts, s)]
+        for after in self.after.values():
+            after.assumptions += definitions(ghosts, s, after)
+        self.assumption, self._kept = cache(self._assumption), cache(self._kept_by)
+        self._is_intricate = cache(is_intricate)
+        self.initial += map(self._premise, assumed)
+        self.universe.premises |= {
+            f"{f.name} is true of each agent at the start": None for f in assumed
+        }
+        if is_two_way:
+            self._make_two_way()
+        self._promised = what_fields_promise(s)
+        self.obligations: dict[tuple[str, str], Obligation] = {}
+        self.invariants: list[Formula] = []
+        """Those that are proved."""
+        self.gaps: dict[str, str] = {}
+        """Why a property is not proved."""
+
+    def prove(self, formulas: Iterable[Formula], explained: Iterable[Formula] = ()) -> None:
+        """Find the largest part of them that is inductive together (Houdini)."""
+        standing = everything = list(dict.fromkeys([*FOUNDATION, *formulas]))
+        self.obligations, self.gaps, self.invariants = {}, {}, []
+        shown, lost = {*explained, *FOUNDATION}, list[str]()
+        while True:
+            for invariant in standing:
+                claims = (self.claim(invariant, case, standing) for case in CASES)
+                if gap := self._first_gap(claims, explain=not lost and invariant in shown):
+                    self.gaps[invariant.name] = rests_on(lost) if lost else gap
+            if not (lost := [f.name for f in standing if f.name in self.gaps]):
+                break
+            standing = [invariant for invariant in standing if invariant.name not in lost]
+            if broken := [f.name for f in FOUNDATION if f.name in lost]:
+                self.gaps = dict.fromkeys([f.name for f in standing], rests_on(broken)) | self.gaps
+                return
+        if gap := self._first_gap(self._vacuity_claims()):
+            self.gaps |= dict.fromkeys([f.name for f in everything], gap)
+        else:
+            self.invariants = standing
+
+    def prove_liveness(self, theorems: Sequence[Theorem], lemmas: Sequence[Formula]) -> None:
+        missing = [lemma.name for lemma in lemmas if lemma not in self.invariants]
+        known = [*map(self.assumption, lemmas), *self._promised]
+        for after in () if missing else self.after.values():
+            after.assumptions.append(negation(after.error))
+        prover = Prover(System(self.before, self.initial, self.after, known), self._first_gap)
+        for theorem in theorems:
+            if gap := rests_on(missing) if missing else prover.first_gap(theorem):
+                self.gaps[theorem.name] = gap
+
+    def claim(self, invariant: Formula, case: str, assumed: Sequence[Formula]) -> Claim:
+        after, name = self.after.get(case), invariant.name
+        known = [*self._promised, *map(self.assumption, assumed)] if after else self.initial
+        succeeds = negation((after or self.start).error)
+        if invariant is no_errors:
+            return Claim(name, case, known, succeeds, after)
+        return Claim(name, case, [*known, succeeds], self._kept(invariant, case), after)
+
+    def problems_of(self, claim: Claim) -> list[Problem]:
+        """Of a large rule, first without what is intricate: fewer hypotheses often do."""
+        steps = claim.after.assumptions if claim.after else []
+        steps = [term for term in steps if not z3.is_true(term)]
+        plain = [t for t in steps if not self._is_intricate(t)] if len(steps) > _LARGE else steps
+        denial = [] if claim.goal is None else [z3.Not(claim.goal)]
+        known = [*self.universe.axioms, *claim.hypotheses]
+        versions = [plain, steps] if len(plain) < len(steps) and denial else [steps]
+        return [Problem(*known, *version, *denial) for version in versions]
+
+    def _make_two_way(self) -> None:
+        """An agent can then always get back to its goal, so elsewhere a lane leaves its tail."""
+        s, universe = self.before, self.universe
+        universe.premises[TWO_WAY] = None
+        universe.axioms.append(s.every_node(lambda n, m: s.adjacent(n, m) == s.adjacent(m, n)))
+        for after in self.after.values():
+            tail, way_out = s.tail(after.me), universe.fresh(NODE, "way")
+            after.assumptions.append((tail == s.goal(after.me)) | s.adjacent(tail, way_out))
+
+    def _premise(self, assumed: Formula) -> Term:
+        if (python := assumed.original) is None:
+            return self.assumption(assumed)
+        s = self.before
+        return s.every_agent(lambda a: self.relation.possibility(python.holds, s, a))
+
+    def _assumption(self, invariant: Formula) -> Term:
+        return throughout(self.before, invariant)
+
+    def _kept_by(self, invariant: Formula, case: str) -> Term:
+        return throughout(self.after.get(case, self.before), invariant)
+
+    def _vacuity_claims(self) -> Iterator[Claim]:
+        """Contradictory hypotheses prove anything, so the start and each step must have a model.
+
+        An invariant that is true at the start, and is kept, cannot contradict itself.
+        """
+        two_agents = self.before.some_agent(lambda a, b: a != b)
+        yield Claim(_NOT_VACUOUS, "axioms", [two_agents])
+        yield Claim(_NOT_VACUOUS, "initial", self.initial)
+        known = [two_agents, *self._promised, *map(self.assumption, FOUNDATION)]
+        # For a large rule z3 finds a model only if it is told the size.
+        is_large = any(len(after.assumptions) > _LARGE for after in self.after.values())
+        world = self._small_world()
+        for mode, after in self.after.items():
+            hypotheses = [*known, *after.assumptions]
+            yield Claim(
+                _NOT_VACUOUS, mode, world.restricted(hypotheses) if is_large else hypotheses
+            )
+
+    def _small_world(self) -> SmallWorld:
+        return SmallWorld(self.universe, {AGENT: 2, NODE: 3, PRIORITY: 3, BOOL: 2})
+
+    def _first_gap(self, claims: Iterable[Claim], *, explain: bool = True) -> str | None:
+        """Put all the claims to the solver, and say what is wrong with the first that is open."""
+        gaps: list[str] = []
+        for claim in claims:
+            result = self._discharge(claim, explain=explain and not gaps)
+            self.obligations[claim.name, claim.case] = result
+            if result.status != "proved":
+                outcome = "fails" if result.status == "failed" else "is left undecided by z3"
+                gaps.append(f"the obligation {claim.name} ({claim.case}) {outcome}")
+        return next(iter(gaps), None)
+
+    def _discharge(self, claim: Claim, *, explain: bool) -> Obligation:
+        title = f"{claim.name} {claim.case}"
+        report(f"proving {title}")
+        for problem in self.problems_of(claim):
+            answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY)
+            if answer == "unsat":
+                break
+        if answer == "unknown" and claim.goal is not None:
+            small = Problem(*self._small_world().restricted(problem.formulas))
+            if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":
+                answer, problem = "sat", small
+        passes = answer == ("sat" if claim.goal is None else "unsat")
+        status: Status = "proved" if passes else "unknown" if answer == "unknown" else "failed"
+        if explain and self._describe and status == "failed" and answer == "sat":
+            text = self._describe(self.oracle, problem, self.before, claim.after)
+            return Obligation(claim.name, claim.case, status, text)
+        return Obligation(claim.name, claim.case, status)
+
+
+def rests_on(names: list[str]) -> str:
+    return f"it is not inductive without {', '.join(names)}, which could not be proved"

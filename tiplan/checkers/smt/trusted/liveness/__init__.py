@@ -1,0 +1,1 @@
+"""Liveness under fairness, for all instances: one rule, which knows no planner."""

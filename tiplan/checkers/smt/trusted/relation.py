@@ -1,0 +1,163 @@
+"""A planner as a relation between states, and a property as a formula: both from their Python."""
+
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import z3
+
+from tiplan.checkers.smt.trusted.activation import Activation
+from tiplan.checkers.smt.trusted.derive.loops import Loops
+from tiplan.checkers.smt.trusted.derive.paths import Path
+from tiplan.checkers.smt.trusted.derive.stand_ins import MARKS, STAND_INS
+from tiplan.checkers.smt.trusted.derive.values import Opaque, Unencodable, Value, constant
+from tiplan.checkers.smt.trusted.state import State, key_of, unknown_state
+from tiplan.checkers.smt.trusted.universe import (
+    FALSE,
+    TRUE,
+    Function,
+    Term,
+    Universe,
+    all_of,
+    any_of,
+    equal,
+    negation,
+)
+from tiplan.jit.form import Form, Place
+from tiplan.jit.front.translator import Untranslatable
+from tiplan.jit.primitives import is_lazy, keep_lists_in
+from tiplan.language.agent import agent_in
+from tiplan.language.fields import Field, Integer
+from tiplan.language.names import refuse_shadows
+from tiplan.language.planner import Planner, fields_of
+from tiplan.machine.loading import form_of, is_the_models
+from tiplan.memory.facts import Request
+from tiplan.memory.world import World
+from tiplan.model.trace import MODE_NAMES
+
+
+class Relation:
+    """Whatever is beyond it raises `Unencodable`."""
+
+    def __init__(self, planner: type[Planner]) -> None:
+        refuse_shadows(planner, Planner, fields_of(planner))
+        self.planner = planner
+        self.declared = {key_of(name): field for name, field in fields_of(planner).items()}
+        self.requests: dict[Request, None] = {}
+        """What the code that was read so far asks about the map."""
+        self.approximations: dict[Place, str] = {}
+        self._form = cache(self._translated)
+
+    def unknown_state(self, universe: Universe) -> State:
+        return unknown_state(universe, self.declared)
+
+    def step(self, before: State, modes: tuple[str, ...] = MODE_NAMES) -> Activation:
+        """An activation of any agent that is in one of these modes."""
+        after = Activation(before)
+        is_in = {mode: getattr(before, mode)(after.me) for mode in modes}
+        after.assumptions.append(any_of(list(is_in.values())))
+        for mode in modes:
+            self._run(after, _METHODS[mode], is_in[mode] if len(modes) > 1 else TRUE)
+        return after
+
+    def start(self, s: State) -> Activation:
+        """Its assumptions say that `s` is an initial state, unless `setup` fails."""
+        blank = {key: _blank(s.universe, field) for key, field in self.declared.items()}
+        made = Activation(State(s.universe, s.declared, s.fields | blank))
+        self._run(made, _set_up, TRUE)
+        if made.written - self.declared.keys():
+            raise Unencodable("a setup that changes a mode", made.effects[0][1])
+        made.assumptions.append(_is_placed(s))
+        for key in self.declared:
+            made.assumptions.append(_agree(s, s.schema[key][0], s.fields[key], made.fields[key]))
+        return made
+
+    def truth(self, predicate: Callable[[Any], Any], s: State, agent: Term) -> Term:
+        """That the predicate is certain to be true of the agent, and to raise no error."""
+        return negation(self._may_be(predicate, s, agent, passing=False))
+
+    def possibility(self, predicate: Callable[[Any], Any], s: State, agent: Term) -> Term:
+        """That it may be true. Where something is left open, a premise can say no more."""
+        return self._may_be(predicate, s, agent, passing=True)
+
+    def _may_be(self, predicate: Any, s: State, agent: Term, *, passing: bool) -> Term:
+        reading = Activation(s, agent, is_draft=True)
+        answer = self._run(reading, predicate, TRUE, is_question=True)
+        if reading.written:
+            raise Unencodable("a property that changes the state", reading.effects[0][1])
+        passes = all_of([answer, negation(reading.error)])
+        outcome = passes if passing else negation(passes)
+        whole = reading.unknowns, all_of([*reading.assumptions, outcome])
+        return s.universe.exists(*reading.closure(outcome) or whole)
+
+    def _translated(self, action: Callable[[Any], Any], is_question: bool) -> Form:
+        planner = self.planner
+
+        def entry(world: World, index: int) -> int:
+            keep_lists_in(world.arena)
+            result = action(agent_in(planner, world, index))
+            if is_lazy(result) or (is_question and result is None):
+                raise TypeError("a property must return True or False")
+            return 1 if is_question and result else 0
+
+        try:
+            form = form_of(entry, _is_known_by_name, STAND_INS)
+        except Untranslatable as obstacle:
+            raise Unencodable(obstacle.what, obstacle.place) from None
+        self.requests |= dict.fromkeys(form.requests)
+        return form
+
+    def _run(self, state: Activation, action: Any, active: Term, is_question: bool = False) -> Term:
+        form = self._form(action, is_question)
+        run = Loops(state, form, self.planner, is_question)
+        given: list[Value] = [Opaque(), state.me]
+        end = run.run(
+            form.entry.body, Path(active, dict(zip(form.entry.parameters, given, strict=True)))
+        )
+        self.approximations |= state.approximations
+        result = end.values.get(form.entry.results[0]) if end else None  # type: ignore[arg-type]
+        return FALSE if result is None else run.equal(result, constant(1))
+
+
+_METHODS: dict[str, Callable[[Any], Any]] = {
+    "contracted": lambda agent: agent.when_contracted(),
+    "requesting": lambda agent: agent.when_requesting(),
+    "extended": lambda agent: agent.when_extended(),
+}
+
+
+def _set_up(anyone: Planner) -> None:
+    for agent in anyone.all_agents():
+        agent.setup()
+
+
+def _is_known_by_name(function: FunctionType) -> bool:
+    return is_the_models(function) or function in MARKS
+
+
+def _blank(universe: Universe, field: Field) -> Function:
+    if field.kind == "priority":
+        return lambda agent: universe.priority_numbered(0)
+    if isinstance(field, Integer):
+        return lambda agent: z3.IntVal(field.initial)
+    return equal if field.kind == "agent" else lambda agent, node: FALSE
+
+
+def _agree(s: State, domain: tuple[str, ...], first: Function, second: Function) -> Term:
+    place = [s.universe.fresh(sort, sort.lower()) for sort in domain]
+    return negation(s.universe.exists(place, first(*place) != second(*place)))
+
+
+def _is_placed(s: State) -> Term:
+    return s.every_agent(
+        lambda a: z3.And(
+            s.contracted(a),
+            s.head(a) == s.tail(a),
+            s.arrived(a) == (s.tail(a) == s.goal(a)),
+            ~s.faulted(a),
+            s.universe.may_start(a, s.tail(a)),
+            s.universe.may_own(s, a, s.own_priority(a)),
+            s.every_agent(lambda b: (a == b) | (s.tail(a) != s.tail(b))),
+        )
+    )
