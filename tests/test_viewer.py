@@ -90,6 +90,14 @@ def test_every_small_graph_gets_well_parted_nodes():
         assert all(np.hypot(*(a - b)) > 0.7 for a, b in combinations(places, 2)), shape.edges
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("size", [4, 5, 6, 7])
+def test_a_lone_edge_among_lone_nodes_is_drawn_however_the_processor_rounds(size):
+    for edge in combinations(range(size), 2):
+        places = layout(Graph.from_edges([edge], nodes=range(size)))
+        assert all(0.7 < np.hypot(*(a - b)) < 9 for a, b in combinations(places, 2)), edge
+
+
 def test_a_site_is_drawn_where_its_file_puts_it_with_arrows(tmp_path):
     lanes = Graph.from_edges(["ab", "ba", "bc", "ca"], directed=True)
     graph = replace(lanes, positions=np.array([[10.0, 10], [13, 10], [13, 14]]))

@@ -15,6 +15,7 @@ _MOST_NODES_RELAXED = 500
 _MOST_NODES_RETRIED = 30
 _TRIES = 16
 _ROUNDS = 150
+_SHORTEST = 0.01
 _CLEARANCE = 0.4
 """An edge that passes closer than this to a node seems to end there."""
 
@@ -93,7 +94,8 @@ def _projected(graph: Graph) -> Floats:
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     axes, weights, _ = np.linalg.svd(centred, full_matrices=False)
     places = axes[:, :2] * np.sqrt(weights[:2])
-    return np.asarray(places / _lengths(places, graph).mean())
+    # In a graph of several parts, both axes may go to telling the parts apart, and none to an edge.
+    return np.asarray(places / max(_lengths(places, graph).mean(), _SHORTEST))
 
 
 def _relaxed(places: Floats, distances: Floats) -> Floats:
@@ -132,7 +134,7 @@ def _flaws(places: Floats, graph: Graph) -> tuple[int, int]:
     first, second = graph.edges.T
     span = (points[second] - points[first])[:, None]
     # Each node as seen from each edge, which then runs from 0 to 1.
-    seen = (points - points[first][:, None]) / span
+    seen = (points - points[first][:, None]) / np.where(span == 0, _SHORTEST, span)
     beside = (seen.real > 0.01) & (seen.real < 0.99)
     grazes = beside & (abs(seen.imag * span) < _CLEARANCE)
     parted = seen.imag[:, first] * seen.imag[:, second] < -1e-9
