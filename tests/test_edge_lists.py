@@ -37,6 +37,11 @@ GOOD = [
     ('Dock "Aisle 1"\nDock "Aisle #2"\n', AISLES),
     ("(0, 0) (0, 1) {'weight': 2, 'a': 1}\n(0, 1) (1, 1) {'weight': np.int64(3)}\n", CELLS),
     ("(0, 0),(0, 1),2\n(0, 1),(1, 1),3\n", CELLS),
+    (
+        "A B {'oneway': True}\nB C {'oneway': False}\n",
+        Graph.from_edges(["AB", "BC", "CB"], directed=True),
+    ),
+    ("A B {'bidirectional': 0}\nB C {}\n", Graph.from_edges(["AB", "BC", "CB"], directed=True)),
     ("start end\nend A\n", Graph.from_edges([("start", "end"), ("end", "A")])),
     ("a b\nc d\nd e\n", Graph.from_edges(["ab", "cd", "de"])),
     (
@@ -94,3 +99,21 @@ def test_what_is_left_out_is_noted(tmp_path):
         "these columns are ignored: 'width'",
     ]
     assert "two different nodes" in read(tmp_path, "Dock Exit\nDock EXIT.\n")[1][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("from,to\nAisle,Dock #1\n#3 Dock,Aisle\n", "'#3 Dock,Aisle' on line 3"),
+        ("from,to\nAisle,Dock #A\n", "'#A' on line 2"),
+        ("A B\n# B C\n", "'# B C' on line 2"),
+        ("A B {'speed': 2, 'weight': 1}\n", "ignored: 'speed'"),
+        ("A B {'oneway': -1}\n", "ignored: 'oneway'"),
+    ],
+)
+def test_what_may_have_been_meant_is_not_dropped_in_silence(tmp_path, text, said):
+    assert said in read(tmp_path, text)[1][0]
+
+
+def test_a_plain_comment_gets_no_note(tmp_path):
+    assert read(tmp_path, "# Hall 7, as built\nA B # the first\nB C\n")[1] == []

@@ -14,6 +14,7 @@ from test_formats_fuzz import damaged
 
 from tiplan import InputError, read_instance
 from tiplan.formats import describe
+from tiplan.viewer.layout import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiplan.support.notes.Note")
 
@@ -182,11 +183,14 @@ def test_describe_says_what_was_read_and_what_was_not(cli):
         "one_way": 2,
         "dead_ends": 0,
         "stations": ["A", "C"],
+        "groups": ["gate"],
+        "parking": ["A"],
+        "conflicts": 0,
         "agents": 0,
         "biconnected": True,
         "notes": [
             "read the graph '0'; --graph chooses from '0' (3 lanes), '3' (1 lanes)",
-            "not modelled, so no result covers them: mutex groups",
+            "the graph '3' shares 1 node with this one; its robots are left out",
         ],
     }
     assert "one-way      2: B -> C, C -> A" in cli("describe", "building").out
@@ -208,8 +212,8 @@ def test_agents_are_drawn_from_the_stations():
     drawn = [read_instance("lif", agents=2, seed=seed) for seed in range(8)]
     assert {(i.starts, i.goals) for i in drawn} == {((0, 2), (2, 0)), ((2, 0), (0, 2))}
     assert set(read_instance("lif", agents=2, stations=["A", "B"]).starts) == {0, 1}
-    with pytest.raises(InputError, match="3 agents need as many stations"):
-        read_instance("lif", agents=3)
+    with pytest.raises(InputError, match="4 agents need as many nodes"):
+        read_instance("lif", agents=4)
 
 
 def test_a_lift_joins_levels_which_stand_side_by_side():
@@ -222,7 +226,7 @@ def test_a_lift_joins_levels_which_stand_side_by_side():
     graph = describe("tower").graph
     assert graph.names == ("down.0", "desk@down.1", "up.0", "desk@up.1")
     assert graph.edges.tolist() == [[0, 1], [0, 2], [2, 3]] and graph.lengths.max() == 7
-    assert graph.stations == (1, 3) and graph.positions[2, 0] > graph.positions[1, 0]
+    assert graph.stations == (1, 3) and layout(graph)[2, 0] > layout(graph)[1, 0]
 
 
 def test_a_robot_runners_problem_and_a_kiva_map():
@@ -253,11 +257,6 @@ def test_other_files_are_called_what_they_are(text, truth):
     Path("m").write_text("1,2\n..\n")
     with pytest.raises(InputError, match=truth):
         describe("other")
-
-
-def test_conflicts_between_a_roadmaps_edges_get_a_note(cli):
-    Path("roadmap").write_text("roadmap: {edges: [[A, B], [C, D]], conflicts: [[1], [0]]}")
-    assert "'conflicts'" in cli("describe", "roadmap").err
 
 
 def test_legacy_code_pages_are_read(cli):

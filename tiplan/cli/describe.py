@@ -28,6 +28,9 @@ def command(
         "one_way": len(graph.one_way),
         "dead_ends": len(graph.dead_ends),
         "stations": list(map(graph.name, graph.stations)) if as_json else None,
+        "groups": [group.name for group in graph.groups],
+        "parking": list(map(graph.name, graph.parking)),
+        "conflicts": read.conflict_count,
         "agents": read.agent_count,
         "biconnected": graph.is_biconnected,
     }
@@ -36,8 +39,12 @@ def command(
 
 
 def _rows(read: Description) -> dict[str, str]:
+    from tiplan.model.geometry import spots
+
     graph, name = read.graph, read.graph.name
     parts, strong_parts = len(set(graph.components)), len(set(graph.strong_components))
+    groups = [group.name + " (same direction)" * group.same_direction for group in graph.groups]
+    close = [" with ".join(map(graph.place_name, pair)) for pair in spots(graph.conflicts)]
     trips = []
     if (instance := read.instance) is not None:
         ends = zip(instance.names, instance.starts, instance.goals, strict=True)
@@ -49,6 +56,12 @@ def _rows(read: Description) -> dict[str, str]:
         "lengths": _lengths(graph),
         "dead ends": _nodes(graph, graph.dead_ends),
         "stations": _nodes(graph, graph.stations) if graph.given_stations else "every node",
+        "parking": _nodes(graph, graph.parking) * bool(graph.parking),
+        "no stopping": _nodes(graph, sorted(graph.no_stopping)) * bool(graph.no_stopping),
+        "levels": _listed(list(dict.fromkeys(graph.levels)), 6) if graph.levels else "",
+        "groups": _listed(groups, 6) * bool(groups),
+        "radius": f"{graph.radius:g} m" * bool(graph.radius),
+        "conflicts": _listed(close, 2) * bool(close or graph.radius),
         "zones": some(list(graph.zones)),
         "numbers": some(list(graph.numbers)),
         "agents": _listed(trips, 3),

@@ -47,7 +47,11 @@ Starts = Annotated[
 ]
 Goals = Annotated[list[str] | None, Option("--goal", help="The goal that goes with each --start.")]
 GraphName = Annotated[
-    str | None, Option("--graph", metavar="NAME", help="One graph of a file with several.")
+    list[str] | None, Option("--graph", metavar="NAME", help="One graph of a file with several.")
+]
+Radius = Annotated[
+    float | None,
+    Option("--radius", metavar="METRES", help="Robots are discs of this radius, not points."),
 ]
 Stations = Annotated[
     list[str] | None,
@@ -116,6 +120,7 @@ class Placement:
     graph: GraphName = None
     station: Stations = None
     seed: Seed = None
+    radius: Radius = None
 
     def describe(self, file: Path, plan: Path | None = None) -> Description:
         from tiplan.formats import describe
@@ -127,9 +132,10 @@ class Placement:
             starts=self.start,
             goals=self.goal,
             plan=plan,
-            graph=self.graph,
+            graph=one_graph(self.graph),
             stations=self.station,
             seed=self.seed or 0,
+            radius=self.radius,
         )
 
     def read(self, file: Path, plan: Path | None = None) -> Instance:
@@ -143,14 +149,25 @@ class Placement:
     def read_if_given(self, file: Path | None) -> Instance | None:
         if file is None and self.is_given:
             raise InputError(
-                "--graph, --station, --scen, --agents, --start and --goal need an INSTANCE file"
+                "--graph, --station, --radius, --scen, --agents, --start and --goal need an "
+                "INSTANCE file"
             )
         return None if file is None else self.read(file)
 
     @property
     def is_given(self) -> bool:
         given = (self.scen, self.start, self.goal, self.graph, self.station)
-        return any(given) or self.agents is not None
+        return any(given) or self.agents is not None or self.radius is not None
+
+
+def one_graph(names: list[str] | None) -> str | None:
+    """An option that is given twice would otherwise lose its first value in silence."""
+    if len(set(names or ())) > 1:
+        raise InputError(
+            "only one --graph can be read, since all agents use the same lanes; to join two, save "
+            "each with `tiplan export --yaml` and merge the files"
+        )
+    return names[0] if names else None
 
 
 def with_placement(command: Callable[..., None]) -> Callable[..., None]:

@@ -36,6 +36,7 @@ def command(
     from tiplan.planners.offline import plan
 
     instance = placement.read(file)
+    instance.graph.note_exclusions_ignored("a timed plan")
     with showing_progress():
         result = plan(
             instance,

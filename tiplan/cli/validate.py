@@ -40,6 +40,7 @@ def command(
     from tiplan.tools.validation import validate
 
     instance = placement.read(file, plan_file)
+    instance.graph.note_exclusions_ignored("validation")
     plan = read_plan(plan_file, instance)
     result = validate(instance, plan, no_following=no_following, unfinished=unfinished)
     lines = _describe(result, instance.agent_count)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tiplan.model.geometry import spots
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.support.wording import counted
@@ -19,6 +20,11 @@ class Description:
     def agent_count(self) -> int:
         return 0 if self.instance is None else self.instance.agent_count
 
+    @property
+    def conflict_count(self) -> int:
+        """Each spot counts once: two lanes that conflict stand for their ends too."""
+        return len(spots(self.graph.conflicts))
+
     def __str__(self) -> str:
         graph, stations = self.graph, self.graph.given_stations
         lanes = [f"{len(graph.one_way):,} one-way"] * (not graph.is_two_way)
@@ -28,6 +34,8 @@ class Description:
             counted(len(graph.edges), "edge") + (f" ({', '.join(lanes)})" if lanes else ""),
             counted(len(graph.dead_ends), "dead end") if graph.dead_ends else "",
             counted(len(stations), "station") if stations else "",
+            counted(len(graph.groups), "group") if graph.groups else "",
+            counted(self.conflict_count, "conflict") if graph.conflicts else "",
             counted(self.agent_count, "agent"),
         ]
         return f"{self.kind} with {', '.join(filter(None, parts))}"

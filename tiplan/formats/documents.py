@@ -8,7 +8,8 @@ from tiplan.formats.roster import Roster
 from tiplan.formats.sites.lif import read_lif
 from tiplan.formats.sites.nav2 import read_nav2
 from tiplan.formats.sites.opentcs import read_opentcs
-from tiplan.formats.sites.rmf import is_building, read_rmf
+from tiplan.formats.sites.rmf.building import is_building, read_rmf
+from tiplan.formats.sites.rmf.site_editor import read_site
 from tiplan.formats.sites.runners import read_runners
 from tiplan.formats.text import Source
 from tiplan.formats.xml_tree import parse_xml
@@ -24,10 +25,12 @@ def read_document(source: Source, wanted: str | None) -> tuple[str, Roster]:
     """What the file is called, and what it holds. `wanted` names one graph of several."""
     root = parse_json_or_yaml(source)
     keys = set(root.value) if isinstance(root.value, dict) else set()
+    if "format_version" in keys and keys & {"levels", "navigation"}:
+        return "an Open-RMF site", Roster(read_site(root, wanted), [])
     if "levels" in keys and not keys & {"map", "roadmap"}:
         kind = "an Open-RMF building" if is_building(root) else "an Open-RMF nav graph"
         return kind, Roster(read_rmf(root, wanted), [])
-    if "layouts" in keys:
+    if keys & {"layouts", "origins"}:
         return "a VDMA LIF layout", Roster(read_lif(root, wanted), [])
     refuse_choice(source, wanted)
     if keys & {"map", "roadmap", "agents"}:

@@ -28,12 +28,22 @@ class Columns(NamedTuple):
     def is_one_way(self, value: str) -> bool | None:
         """None if the value does not say."""
         assert self.way is not None
-        word, heading = _letters(value), _letters(self.headings[self.way])
-        if word in _WAYS:
-            return _WAYS[word]
-        if heading in ("type", "direction"):
-            return None if word else False
-        return (word in _YES) == _ONE_WAY[heading] if word in _YES + _NO else None
+        return says_one_way(self.headings[self.way], value)
+
+
+def is_about_direction(heading: str) -> bool:
+    return _letters(heading) in _ONE_WAY
+
+
+def says_one_way(heading: str, value: str) -> bool | None:
+    if value.strip() == "-1":  # To OpenStreetMap it is one-way, but backwards.
+        return None
+    word, heading = _letters(value), _letters(heading)
+    if word in _WAYS:
+        return _WAYS[word]
+    if heading in ("type", "direction"):
+        return None if word else False
+    return (word in _YES) == _ONE_WAY[heading] if word in _YES + _NO else None
 
 
 def columns_of(headings: list[str]) -> Columns | None:

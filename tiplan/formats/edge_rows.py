@@ -5,7 +5,8 @@ import re
 from typing import NamedTuple
 from unicodedata import normalize
 
-from tiplan.formats.text import Source
+from tiplan.formats.text import Source, quoted
+from tiplan.support.notes import note
 
 _DELIMITERS = "\t;,|"
 # networkx leaves a tuple "(0, 1)" and a dict of attributes without quotes.
@@ -40,7 +41,30 @@ def rows_of(source: Source) -> list[Row]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"bad CSV: {error}; check the quotes", line) from None
+    _note_doubtful_comments(source, rows, delimiter)
     return rows
+
+
+def _note_doubtful_comments(source: Source, rows: list[Row], delimiter: str) -> None:
+    """A name may hold a # or begin with one, and an edge may have been commented out."""
+    names, widths = {f for row in rows for f in row.fields}, {len(row.fields) for row in rows}
+    doubtful = []
+    for match in _COMMENT.finditer(source.text):
+        if match[1] is None:
+            comment = match[0].strip()
+            fields = [part.strip() for part in comment[1:].split(delimiter.strip(" ") or None)]
+            is_joined = re.match(r"[#%]\w", comment)
+            if match.start() and source.text[match.start() - 1] != "\n":
+                is_doubtful = bool(is_joined)
+            else:
+                is_doubtful = len(fields) in widths and bool(is_joined or names & set(fields))
+            doubtful += [match] * is_doubtful
+    if doubtful:
+        line, more = source.text.count("\n", 0, doubtful[0].start()) + 1, len(doubtful) - 1
+        note(
+            f"{quoted(doubtful[0][0].strip())} on line {line} is taken for a comment"
+            f"{f', as are {more:,} more like it' * bool(more)}; a name with # or % needs quotes"
+        )
 
 
 def _delimiter(text: str) -> str:

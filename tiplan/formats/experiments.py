@@ -28,6 +28,8 @@ _KEYS: dict[str, tuple[Any, Any]] = {
     "max_activations": (int, None),
     "crashed": (int, 0),
 }
+# These are absent unless set, so that checkpoints from before there were any still match.
+_OF_THE_SITE: dict[str, Any] = {"graph": str, "stations": [str], "radius": float}
 _TYPE_NAMES = {str: "text", int: "a whole number", float: "a number", bool: "true or false"}
 
 
@@ -45,7 +47,9 @@ class Design:
         return InputError(cause, self.path, self.lines.get(key, self.lines.get("")))
 
 
-def read_designs(path: PathArg) -> list[Design]:
+def read_designs(path: PathArg, **overrides: Any) -> list[Design]:
+    """An override that is not None replaces that key in every experiment."""
+    overrides = {key: value for key, value in overrides.items() if value is not None}
     text = read_text(path)
     try:
         document = tomllib.loads(text)
@@ -62,7 +66,9 @@ def read_designs(path: PathArg) -> list[Design]:
     shared = {key: value for key, value in document.items() if key not in tables}
     lines = _key_lines(text)
     return [
-        _checked(Design(name, shared | table, Path(path), lines[""] | lines.get(name, {})))
+        _checked(
+            Design(name, shared | table | overrides, Path(path), lines[""] | lines.get(name, {}))
+        )
         for name, table in tables.items()
     ]
 
@@ -84,10 +90,11 @@ def _checked(design: Design) -> Design:
         raise design.error("", "a name becomes a file's name, so use letters, digits, - and _")
     if "instances" not in design.values:
         raise design.error("", f'{design.name} needs instances = ["FILE", ...]')
+    kinds = {key: kind for key, (kind, _) in _KEYS.items()} | _OF_THE_SITE
     for key, value in design.values.items():
-        if key not in _KEYS:
-            raise design.error(key, f"unknown key {key!r}; choose from {', '.join(_KEYS)}")
-        kind = _KEYS[key][0]
+        if key not in kinds:
+            raise design.error(key, f"unknown key {key!r}; choose from {', '.join(kinds)}")
+        kind = int if key == "graph" and type(value) is int else kinds[key]
         if not isinstance(kind, list):
             if not _is_a(value, kind):
                 raise design.error(key, f"{key} must be {_TYPE_NAMES[kind]}")

@@ -6,14 +6,17 @@ networkx reads both, but names no line, and drops nested graphs without a word.
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from tiplan.formats.edge_columns import is_about_direction, says_one_way
 from tiplan.formats.sites.layout import choose_graph
 from tiplan.formats.text import Source, quoted
 from tiplan.formats.xml_tree import Element
 from tiplan.formats.yaml_tree import Node
-from tiplan.model.attributes import lengths_of, positions_of
+from tiplan.model.attributes import length_key, lengths_of, positions_of
 from tiplan.model.graph import Graph
 from tiplan.support.errors import InputError
 from tiplan.support.limits import MAX_NODES, require_within
+from tiplan.support.notes import note
+from tiplan.support.wording import some
 
 Attributes = dict[str, Any]
 
@@ -31,7 +34,7 @@ def graph_of(source: Source, nodes: dict[str, Attributes], edges: list[Edge]) ->
     if not nodes:
         raise source.error("the graph has no node; check that the right one was saved")
     require_within("nodes", len(nodes), MAX_NODES, source.path)
-    edges = [edge for edge in edges if edge.start != edge.end]
+    edges = _directed([edge for edge in edges if edge.start != edge.end])
     two_way = [index for index, edge in enumerate(edges) if not edge.is_one_way]
     lanes = [edge[:2] for edge in edges] + [(edges[i].end, edges[i].start) for i in two_way]
     try:
@@ -41,6 +44,32 @@ def graph_of(source: Source, nodes: dict[str, Attributes], edges: list[Edge]) ->
     except InputError as error:
         raise source.error(error.cause) from None
     return replace(graph, positions=positions_of(list(nodes.values())))
+
+
+def _directed(edges: list[Edge]) -> list[Edge]:
+    """An attribute such as `oneway` overrides the kind of graph. The unused ones get a note."""
+    keys = dict.fromkeys(
+        key for edge in edges for key, value in edge.attributes.items() if str(value).strip()
+    )
+    ignored = [
+        key for key in keys if key not in (length_key(keys), "source", "target", "id", "key")
+    ]
+    for key in [key for key in ignored if is_about_direction(str(key))]:
+        ways = [
+            says_one_way(key, str(edge.attributes[key]))
+            if key in edge.attributes
+            else edge.is_one_way
+            for edge in edges
+        ]
+        if None not in ways:
+            ignored.remove(key)
+            edges = [e._replace(is_one_way=bool(way)) for e, way in zip(edges, ways, strict=True)]
+            break
+    if ignored:
+        note(
+            f"these attributes of edges are ignored: {some([quoted(str(key)) for key in ignored])}"
+        )
+    return edges
 
 
 def read_node_link(root: Node) -> Graph:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from tiplan.model.graph import Graph
+from tiplan.model.groups import Group, Place, conflicts_among, place_between
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError
+from tiplan.support.wording import printable
 
 
 def instance_json(instance: Instance) -> dict[str, Any]:
@@ -30,12 +32,28 @@ def _marks(graph: Graph) -> dict[str, Any]:
         "stations": graph.given_stations,
         "zones": {name: sorted(zone) for name, zone in graph.zones.items()},
         "numbers": dict(graph.numbers),
+        "parking": graph.parking,
+        "no_stopping": sorted(graph.no_stopping),
+        "levels": graph.levels,
+        "groups": [_group_json(group) for group in graph.groups],
+        "conflicts": [[*first, *second] for first, second in graph.conflicts],
+        "radius": graph.radius,
     }
     return {key: value for key, value in marks.items() if value}
 
 
+def _group_json(group: Group) -> dict[str, Any]:
+    parts = {
+        "nodes": sorted(group.nodes),
+        "lanes": sorted(group.lanes),
+        "same_direction": group.same_direction,
+        "entries": group.entries,
+    }
+    return {"name": group.name} | {key: value for key, value in parts.items() if value}
+
+
 def instance_from(data: dict[str, Any]) -> Instance:
-    graph = _marked(_graph_from(data), data)
+    graph = _with_traffic(_marked(_graph_from(data), data), data)
     return Instance(graph, numbers(data["starts"]), numbers(data["goals"]), tuple(data["agents"]))
 
 
@@ -65,6 +83,46 @@ def _marked(graph: Graph, data: dict[str, Any]) -> Graph:
     return replace(
         graph, positions=positions, given_stations=stations or None, zones=zones, numbers=tables
     )
+
+
+def _with_traffic(graph: Graph, data: dict[str, Any]) -> Graph:
+    def nodes(values: Any) -> tuple[int, ...]:
+        if any(not 0 <= node < len(graph) for node in numbers(values)):
+            raise InputError("a group, conflict or parking place is not among its nodes")
+        return numbers(values)
+
+    def place(ends: Any) -> Place:
+        first, second = nodes(ends)
+        if first != second and not graph.joins(first, second):
+            raise InputError("a group or conflict has a lane that the graph lacks")
+        return place_between(first, second)
+
+    def group(given: dict[str, Any]) -> Group:
+        return Group(
+            _name(given["name"]),
+            frozenset(nodes(given.get("nodes", ()))),
+            frozenset(map(place, given.get("lanes", ()))),
+            bool(given.get("same_direction")),
+            tuple((a, b, _name(way)) for a, b, way in given.get("entries", ()) if place((a, b))),
+        )
+
+    levels, radius = tuple(map(_name, data.get("levels", ()))), float(data.get("radius", 0))
+    if len(levels) not in (0, len(graph)) or not 0 <= radius < np.inf:
+        raise InputError("levels must be one for each node, and the radius a number from 0")
+    pairs = [(place(row[:2]), place(row[2:])) for row in data.get("conflicts", ())]
+    return replace(
+        graph,
+        parking=nodes(data.get("parking", ())),
+        no_stopping=frozenset(nodes(data.get("no_stopping", ()))),
+        levels=levels or None,
+        groups=tuple(map(group, data.get("groups", ()))),
+        conflicts=conflicts_among(pairs),
+        radius=radius,
+    )
+
+
+def _name(value: Any) -> str:
+    return printable(checked(value, str))
 
 
 def numbers(values: Any) -> tuple[int, ...]:

@@ -10,11 +10,12 @@ from tiplan.formats.documents import read_document, read_xml, refuse_choice
 from tiplan.formats.edge_list import read_edge_list
 from tiplan.formats.kinds import Kind, kind_of
 from tiplan.formats.movingai import read_map, read_scenario
-from tiplan.formats.multirobot import yaml_instance_lines
+from tiplan.formats.multirobot import yaml_of
 from tiplan.formats.plans import read_routes, roster_of
 from tiplan.formats.roster import Entry, Roster, label_of
 from tiplan.formats.settings import read_settings_instance
 from tiplan.formats.text import Source
+from tiplan.model.geometry import note_overlaps, with_radius
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError, require_at_least
@@ -33,6 +34,7 @@ def read_instance(
     graph: str | int | None = None,
     stations: Sequence[Any] | None = None,
     seed: int = 0,
+    radius: float | None = None,
 ) -> Instance:
     """Read an instance file, or a map, graph or site together with its agents.
 
@@ -40,9 +42,11 @@ def read_instance(
     names, (x, y) pairs or "x,y"), or from where the plan in the file `plan` begins and ends; or
     else `agents` of them are drawn from the stations by `seed`. Otherwise `agents` keeps only the
     first so many; of a scenario, `plan` keeps as many as it moves. `graph` names one graph of a
-    file with several, and `stations` replace the file's.
+    file with several, and `stations` replace the file's. With a `radius`, in metres, robots are
+    discs, and places that are too close for two of them conflict.
     """
     placement: dict[str, Any] = {"scen": scen, "starts": starts, "goals": goals, "plan": plan}
+    placement["radius"] = radius
     read = describe(path, agents=agents, graph=graph, stations=stations, seed=seed, **placement)
     return require_agents(read, path)
 
@@ -58,6 +62,7 @@ def describe(
     graph: str | int | None = None,
     stations: Sequence[Any] | None = None,
     seed: int = 0,
+    radius: float | None = None,
 ) -> Description:
     """Read a file as `read_instance` does, but it need have no agents."""
     require_at_least("the number of agents", agents, 1)
@@ -66,6 +71,7 @@ def describe(
         raise InputError("give either --scen or --start and --goal, not both")
     source = Source.read(path)
     kind, roster = _read(source, scen, None if graph is None else str(graph), agents)
+    roster = replace(roster, graph=_sized(source, roster.graph, radius))
     if stations:
         roster = replace(roster, graph=_with_stations(roster, stations))
     if roster.entries and (starts or goals):
@@ -94,9 +100,9 @@ def require_agents(read: Description, path: PathArg) -> Instance:
     raise InputError(f"this {what} has no agents; add {cure}, or --agents N to draw them", path)
 
 
-def write_instance(path: PathArg, instance: Instance) -> Path:
-    """Write an instance as libMultiRobotPlanning YAML: a `map` for a grid, else a `roadmap`."""
-    return write_atomically(path, "\n".join([*yaml_instance_lines(instance), ""]))
+def write_instance(path: PathArg, instance: Instance | Graph) -> Path:
+    """Write all of an instance, or of a site without agents, as plain YAML."""
+    return write_atomically(path, yaml_of(instance))
 
 
 def _read(
@@ -117,6 +123,15 @@ def _read(
     if kind is Kind.MAP:
         return kind.value, Roster(read_map(source), [])
     return "an edge list", Roster(read_edge_list(source), [])
+
+
+def _sized(source: Source, graph: Graph, radius: float | None) -> Graph:
+    try:
+        graph = with_radius(graph, graph.radius if radius is None else radius)
+    except InputError as error:
+        raise source.error(error.cause) from None
+    note_overlaps(graph)
+    return graph
 
 
 def _with_stations(roster: Roster, labels: Sequence[Any]) -> Graph:

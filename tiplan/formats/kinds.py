@@ -40,6 +40,7 @@ _FOREIGN = {
     "a DIMACS graph": r"(c\b.*\n)*p\s+\w+\s+\d+\s+\d+$",
     "a picture": r"(?-i:P[1-6])\n\d+\s+\d+$",
 }
+_RON = r"(//.*\n)*(Site)?\(\s*format_version\s*:"
 _DELIVERY = re.compile(r"^\s*[0-9]+:\([-0-9, ]+\)->\([-0-9, ]+\):", re.MULTILINE)
 
 NO_KNOWN_KIND = (
@@ -56,6 +57,11 @@ def kind_of(source: Source) -> Kind:
     for name, form in _FOREIGN.items():
         if re.match(form, opening, _FLAGS):
             raise source.error(f"this is {name}, which is not read; give GraphML or an edge list")
+    if re.match(_RON, opening):
+        raise source.error(
+            "this is a .site.ron of Open-RMF's site editor, which is not read; open it there, and "
+            "save it as .site.json or export its nav graphs"
+        )
     matching = (kind for kind, form in _OPENINGS.items() if re.match(form, opening, _FLAGS))
     kind = next(matching, Kind.OTHER)
     if kind in (Kind.SETTINGS, Kind.PLAN_BY_TIMESTEP) and _DELIVERY.search(source.text):

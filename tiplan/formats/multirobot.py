@@ -1,6 +1,6 @@
 """The YAML instances of libMultiRobotPlanning: `agents`, and a `map` or a `roadmap`.
 
-Lengths, `stations`, `zones` and `numbers` are our own additions.
+Lengths, and the keys in `yaml_marks.py`, are our own additions.
 """
 
 from collections.abc import Iterator
@@ -9,14 +9,18 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from tiplan.formats.roster import Entry, Roster, label_of
+from tiplan.formats.roster import Entry, Roster
 from tiplan.formats.text import quoted
+from tiplan.formats.yaml_marks import MARKS, cell_of, label, mark_lines, marked
 from tiplan.formats.yaml_tree import Node, yaml_text
 from tiplan.model.graph import Floats, Graph
+from tiplan.model.groups import Conflict, conflicts_among, place_between
 from tiplan.model.instance import Instance
-from tiplan.support.errors import InputError
 from tiplan.support.limits import MAX_NODES, require_within
 from tiplan.support.notes import note
+from tiplan.support.wording import some
+
+_OF_A_ROADMAP = ("edges", "vertices", "undirected", "allow_wait_actions", "conflicts")
 
 
 def read_yaml_instance(root: Node) -> Roster:
@@ -24,9 +28,10 @@ def read_yaml_instance(root: Node) -> Roster:
     if ("map" in fields) == ("roadmap" in fields):
         raise root.error("an instance has either a 'map' or a 'roadmap'; give exactly one")
     graph = _grid(fields["map"]) if "map" in fields else _roadmap(fields["roadmap"])
-    for key in ("agents", "stations", "zones", "numbers"):
+    for key in ("agents", *MARKS):
         _refuse_misspelling(fields, key)
-    graph = _marked(graph, fields)
+    _note_ignored(fields, ("map", "roadmap", "agents", *MARKS), "at the top")
+    graph = marked(graph, root)
     agents = fields["agents"].items("agents") if "agents" in fields else []
     return Roster(graph, [_entry(agent, graph) for agent in agents], root.source.path)
 
@@ -38,58 +43,29 @@ def _refuse_misspelling(fields: dict[str, Node], key: str) -> None:
             raise value.error(f"unknown key {quoted(other)}; write '{key}'")
 
 
-def _marked(graph: Graph, fields: dict[str, Node]) -> Graph:
-    def nodes(listed: Node, what: str) -> list[int]:
-        label = Node.text if graph.grid is None else _cell
-        return [_node(graph, label(item, "a node"), item) for item in listed.items(what)]
-
-    def table(listed: Node, what: str) -> tuple[int, ...]:
-        values = [0] * len(graph)
-        for name, value in listed.fields(what).items():
-            values[_node(graph, label_of(name, graph), value)] = value.integer(what)
-        return tuple(values)
-
-    zones, numbers = (fields[k].fields(k) if k in fields else {} for k in ("zones", "numbers"))
-    stations = nodes(fields["stations"], "stations") if "stations" in fields else []
-    return replace(
-        graph,
-        given_stations=tuple(dict.fromkeys(stations)) or None,
-        zones={name: frozenset(nodes(zone, "a zone")) for name, zone in zones.items()},
-        numbers={name: table(values, quoted(name)) for name, values in numbers.items()},
-    )
-
-
-def _node(graph: Graph, label: object, place: Node) -> int:
-    try:
-        return graph.node(label)
-    except InputError as error:
-        raise place.error(error.cause) from None
+def _note_ignored(fields: dict[str, Node], known: tuple[str, ...], where: str) -> None:
+    if ignored := [quoted(key) for key in fields if key not in known]:
+        note(f"these keys {where} are ignored: {some(ignored)}")
 
 
 def _entry(agent: Node, graph: Graph) -> Entry:
     fields = agent.fields("an agent", "start", "goal")
-    label = Node.text if graph.grid is None else _cell
+    read = Node.text if graph.grid is None else cell_of
     name = fields["name"].text("a name") if "name" in fields else None
-    return Entry(
-        label(fields["start"], "a start"), label(fields["goal"], "a goal"), agent.line, name
-    )
-
-
-def _cell(node: Node, what: str) -> tuple[int, int]:
-    x, y = node.pair(what)
-    return x.integer(what), y.integer(what)
+    return Entry(read(fields["start"], "a start"), read(fields["goal"], "a goal"), agent.line, name)
 
 
 def _grid(node: Node) -> Graph:
     fields = node.fields("the map", "dimensions")
     _refuse_misspelling(fields, "obstacles")
-    width, height = _cell(fields["dimensions"], "dimensions")
+    _note_ignored(fields, ("dimensions", "obstacles"), "in the map")
+    width, height = cell_of(fields["dimensions"], "dimensions")
     if min(width, height) < 1:
         raise fields["dimensions"].error("dimensions must be [width, height], each at least 1")
     require_within("cells", width * height, MAX_NODES, node.source.path, fields["dimensions"].line)
     free = np.ones((height, width), dtype=bool)
     for obstacle in fields["obstacles"].items("obstacles") if "obstacles" in fields else []:
-        x, y = _cell(obstacle, "an obstacle")
+        x, y = cell_of(obstacle, "an obstacle")
         if not (0 <= x < width and 0 <= y < height):
             raise obstacle.error(
                 f"the obstacle ({x},{y}) is outside the map, which is {width} wide and {height} "
@@ -102,14 +78,13 @@ def _grid(node: Node) -> Graph:
 def _roadmap(node: Node) -> Graph:
     fields = node.fields("the roadmap", "edges")
     _refuse_misspelling(fields, "undirected")
+    _note_ignored(fields, _OF_A_ROADMAP, "in the roadmap")
     listed = fields["edges"].items("edges")
     edges = [_edge(edge) for edge in listed]
     lengths = [length for _, length in edges if length is not None]
     if 0 < len(lengths) < len(edges):
         bare = next(edge for edge, (_, size) in zip(listed, edges, strict=True) if size is None)
         raise bare.error("this edge has no length, but others have; give one to all or none")
-    if "conflicts" in fields and any(fields["conflicts"].plain()):
-        note("the roadmap's 'conflicts' between edges are not modelled, so no result covers them")
     if "allow_wait_actions" in fields and not fields["allow_wait_actions"].truth("waiting"):
         note("'allow_wait_actions: false' is not modelled: agents may always wait")
     mentions = {"edges": [end for ends, _ in edges for end in ends]}
@@ -120,7 +95,25 @@ def _roadmap(node: Node) -> Graph:
     directed = "undirected" in fields and not fields["undirected"].truth("undirected")
     pairs = [ends for ends, _ in edges]
     graph = Graph.from_edges(pairs, nodes=nodes, directed=directed, lengths=lengths or None)
-    return replace(graph, positions=_positions(fields.get("vertices"), list(nodes)))
+    positions = _positions(fields.get("vertices"), list(nodes))
+    return replace(graph, positions=positions, conflicts=_conflicts(node, graph, pairs))
+
+
+def _conflicts(roadmap: Node, graph: Graph, edges: list[tuple[str, str]]) -> tuple[Conflict, ...]:
+    """For each edge, the indexes of those that it conflicts with. A loop is a wait on its node."""
+    if not (rows := roadmap.listed("conflicts")):
+        return ()
+    if len(rows) != len(edges):
+        cause = f"there are {len(edges):,} edges but {len(rows):,} lists of conflicts"
+        cure = "give one for each, or write pairs of lanes under 'conflicts' at the top"
+        raise roadmap.need("conflicts").error(f"{cause}; {cure}")
+    places, pairs = [place_between(*map(graph.node, edge)) for edge in edges], []
+    for place, row in zip(places, rows, strict=True):
+        for other in row.items("an edge's conflicts"):
+            if not 0 <= (index := other.integer("an edge's index")) < len(edges):
+                raise other.error(f"there is no edge {index}; they are counted from 0")
+            pairs.append((place, places[index]))
+    return conflicts_among(pairs)
 
 
 def _edge(edge: Node) -> tuple[tuple[str, str], float | None]:
@@ -153,14 +146,12 @@ def _positions(vertices: Node | None, names: list[str]) -> Floats | None:
     return np.array(rows) if rows else None
 
 
-def yaml_instance_lines(instance: Instance) -> Iterator[str]:
-    graph = instance.graph
+def yaml_of(subject: Instance | Graph) -> str:
+    return "\n".join([*_lines(subject), ""])
 
-    def label(node: int) -> str:
-        return (
-            yaml_text(graph.name(node)) if graph.grid is None else f"{graph.cells[node].tolist()}"
-        )
 
+def _lines(subject: Instance | Graph) -> Iterator[str]:
+    graph = subject if isinstance(subject, Graph) else subject.graph
     if graph.grid is None:
         yield from _roadmap_lines(graph)
     else:
@@ -168,18 +159,12 @@ def yaml_instance_lines(instance: Instance) -> Iterator[str]:
         yield f"map:\n  dimensions: {list(graph.grid.shape[::-1])}"
         yield "  obstacles:" if obstacles else "  obstacles: []"
         yield from (f"    - {obstacle}" for obstacle in obstacles)
-    if graph.given_stations:
-        yield f"stations: [{', '.join(map(label, graph.given_stations))}]"
-    yield from ["zones:"] * bool(graph.zones)
-    for name, zone in graph.zones.items():
-        yield f"  {yaml_text(name)}: [{', '.join(map(label, sorted(zone)))}]"
-    yield from ["numbers:"] * bool(graph.numbers)
-    for name, table in graph.numbers.items():
-        entries = (f"{yaml_text(graph.name(v))}: {value}" for v, value in enumerate(table) if value)
-        yield f"  {yaml_text(name)}: {{{', '.join(entries)}}}"
-    yield "agents:"
-    for name, start, goal in zip(instance.names, instance.starts, instance.goals, strict=True):
-        yield f"  - {{name: {yaml_text(name)}, start: {label(start)}, goal: {label(goal)}}}"
+    yield from mark_lines(graph)
+    if isinstance(subject, Instance):
+        yield "agents:"
+        for name, *ends in zip(subject.names, subject.starts, subject.goals, strict=True):
+            start, goal = (label(graph, int(end)) for end in ends)
+            yield f"  - {{name: {yaml_text(name)}, start: {start}, goal: {goal}}}"
 
 
 def _roadmap_lines(graph: Graph) -> Iterator[str]:

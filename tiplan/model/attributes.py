@@ -1,6 +1,6 @@
 """Lengths and positions among the attributes that graph libraries hang on edges and nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,15 @@ LENGTH_KEYS = ("length", "distance", "weight", "cost")
 Attributes = Sequence[Mapping[Any, Any]]
 
 
+def length_key(keys: Iterable[Any]) -> Any:
+    """The one that holds lengths, or None."""
+    spelled = {str(key).lower(): key for key in keys}
+    return next((spelled[name] for name in LENGTH_KEYS if name in spelled), None)
+
+
 def lengths_of(edges: Attributes) -> list[float] | None:
     """As in networkx, an edge that lacks the attribute has length 1."""
-    keys = {str(key).lower(): key for edge in edges for key in edge}
-    if (key := next((keys[name] for name in LENGTH_KEYS if name in keys), None)) is None:
+    if (key := length_key(key for edge in edges for key in edge)) is None:
         return None
     if lacking := sum(key not in edge for edge in edges):
         note(f"{lacking:,} of {len(edges):,} edges have no {key!r}, and are taken to be 1 long")

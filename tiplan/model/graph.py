@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tiplan.model.attributes import lengths_of, positions_of
-from tiplan.model.groups import Conflict, Group
+from tiplan.model.groups import Conflict, Group, Place
 from tiplan.support.errors import InputError
+from tiplan.support.notes import note
 from tiplan.support.wording import printable
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class Graph:
     lengths: Floats | None = None
     """The length of each lane, beside `targets`. Without them all are equally long."""
     positions: Floats | None = None
-    """The row (x, y) of each node, with y pointing up. Only pictures use them."""
+    """The row (x, y) of each node, with y pointing up. A site's are metres on the level."""
     given_stations: tuple[int, ...] | None = None
     """See `stations`."""
     zones: Mapping[str, frozenset[int]] = field(default_factory=dict)
@@ -148,6 +149,13 @@ class Graph:
     def name(self, node: int) -> str:
         return self.names[node] if self.names is not None else _text(tuple(self.cells[node]))
 
+    def place_name(self, place: Place) -> str:
+        return " – ".join(map(self.name, dict.fromkeys(place)))
+
+    def joins(self, node: int, other: int) -> bool:
+        """Whether there is a lane between them, either way."""
+        return other in self.neighbours(node) or node in self.neighbours(other)
+
     def node(self, label: Any) -> int:
         """The number of the node with this label, which on a grid is (x, y)."""
         if self.grid is not None:
@@ -173,6 +181,10 @@ class Graph:
     def has_exclusions(self) -> bool:
         """Whether `separation` asks for more than that no two agents share a node."""
         return bool(self.conflicts) or any(not group.same_direction for group in self.groups)
+
+    def note_exclusions_ignored(self, by: str) -> None:
+        if self.groups or self.conflicts:
+            note(f"{by} takes no account of the site's groups and conflicts: agents may break them")
 
     @property
     def lanes(self) -> Ints:

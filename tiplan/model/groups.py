@@ -1,5 +1,6 @@
 """What keeps robots further apart than one to a node: groups, and conflicts between places."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 Place = tuple[int, int]
@@ -10,6 +11,16 @@ Conflict = tuple[Place, Place]
 
 def place_between(node: int, other: int) -> Place:
     return (node, other) if node <= other else (other, node)
+
+
+def parts_of(place: Place) -> set[Place]:
+    """All that an agent there occupies."""
+    return {place, (place[0], place[0]), (place[1], place[1])}
+
+
+def conflicts_among(pairs: Iterable[tuple[Place, Place]]) -> tuple[Conflict, ...]:
+    """In order, and each once. Places that share a node exclude each other anyway."""
+    return tuple(sorted({(min(a, b), max(a, b)) for a, b in pairs if {*a}.isdisjoint(b)}))
 
 
 @dataclass(frozen=True)

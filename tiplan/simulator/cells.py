@@ -21,6 +21,14 @@ from tiplan.support.plugins import is_reference
 from tiplan.support.progress import report
 
 _HINTED = "+plan"
+_BLIND_TO_TRAFFIC = (
+    "greedy",
+    "causal-pibt",
+    "causal-pibt-repaired",
+    "causal-pibt-swap",
+    "fsp",
+    "mcp",
+)
 _PASSED_ON = ("scheduler", "termination", "lifelong", "timesteps", "max_activations")
 
 
@@ -41,6 +49,16 @@ class Cell:
     """For `simulate`."""
     seeds: range
 
+    @property
+    def digest(self) -> str:
+        """Of all that its runs depend on. Some planners never ask about groups or parking."""
+        plain, graph = digest_of(self.instance, self.arguments["plan"]), self.instance.graph
+        groups = [(g.name, sorted(g.places), g.same_direction, g.entries) for g in graph.groups]
+        traffic = (groups, graph.conflicts, graph.parking, sorted(graph.no_stopping))
+        if not any(traffic) or self.labels["planner"].removesuffix(_HINTED) in _BLIND_TO_TRAFFIC:
+            return plain
+        return hashlib.sha256(repr((plain, traffic)).encode()).hexdigest()[:16]
+
 
 def cells_of(design: Design, folders: Folders) -> Iterator[Cell]:
     values = design.values
@@ -56,7 +74,8 @@ def cells_of(design: Design, folders: Folders) -> Iterator[Cell]:
     for file, agents in product(values["instances"], values["agents"]):
         with _blaming(design, "agents"):
             path = _find(design, file, folders.data)
-            instance = read_instance(path, agents=agents, seed=values["seed"])
+            site: dict[str, Any] = {key: values.get(key) for key in ("graph", "stations", "radius")}
+            instance = read_instance(path, agents=agents, seed=values["seed"], **site)
         strict = any(needs_plan(rule) for rule in planners.values())
         plan = _plan(design, instance, folders, no_following=strict) if planned else None
         for (name, rule), delay in product(planners.items(), values["max_delays"]):

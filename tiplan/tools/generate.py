@@ -1,5 +1,6 @@
 """Seeded instances: random, room and warehouse maps with agents on them."""
 
+from collections import Counter
 from math import isqrt
 
 import numpy as np
@@ -66,23 +67,87 @@ def scatter(graph: Graph, agents: int, seed: int) -> Instance:
 
 
 def draw_agents(graph: Graph, agents: int, seed: int) -> Instance:
-    """Distinct starts and distinct goals, among stations that can all reach one another."""
+    """Distinct starts and distinct goals that can all reach one another, and are kept apart.
+
+    They are stations while those last, then parking places, and then other nodes.
+    """
     require_within("agents", agents, MAX_AGENTS)
-    stations = np.array(graph.stations)
-    parts = graph.strong_components[stations]
-    pool = stations[parts == np.bincount(parts, minlength=1).argmax()]
-    if agents > len(pool):
-        raise InputError(
-            f"{agents:,} agents need as many stations that can reach one another, but there are "
-            f"{len(pool):,}; use fewer agents, name more with --station, or give --start and --goal"
-        )
+    area, stations = _area(graph, agents), np.array(graph.stations)
+    pool = stations[area[stations]]
     if len(pool) < len(stations):
         note(f"agents are drawn from the {len(pool):,} stations that can reach one another")
-    random = np.random.default_rng(seed)
-    starts = goals = random.permutation(pool)[:agents]
-    while len(pool) > 1 and (starts == goals).any():
-        goals = random.permutation(pool)[:agents]
-    return Instance(graph, tuple(starts), tuple(goals))
+    random, claims = np.random.default_rng(seed), _claims(graph)
+    starts = goals = (order := random.permutation(pool))[:agents]
+    if agents <= len(pool):
+        while len(pool) > 1 and (starts == goals).any():
+            goals = random.permutation(pool)[:agents]
+        if all(len(_apart(ends.tolist(), claims)) == agents for ends in (starts, goals)):
+            return Instance(graph, tuple(starts), tuple(goals))
+    chosen = _spread(
+        graph, agents, order.tolist(), random.permutation(np.flatnonzero(area)), claims
+    )
+    turn = random.permutation(agents).tolist()
+    follower = dict(zip(turn, turn[1:] + turn[:1], strict=True))
+    return Instance(graph, tuple(chosen), tuple(chosen[follower[a]] for a in range(agents)))
+
+
+def _area(graph: Graph, agents: int) -> _Cells:
+    """Nodes that can all reach one another: enough for the fleet, and with the most stations."""
+    parts = graph.strong_components
+    sizes = np.bincount(parts, minlength=1)
+    if agents > sizes.max():
+        raise InputError(
+            f"{agents:,} agents need as many nodes that can reach one another, but there are "
+            f"{sizes.max():,}; use fewer agents, or give --start and --goal"
+        )
+    stations = np.bincount(parts[list(graph.stations)], minlength=len(sizes))
+    return np.asarray(parts == np.where(sizes >= agents, stations, -1).argmax())
+
+
+def _claims(graph: Graph) -> dict[int, set[int]]:
+    """Two nodes exclude each other if they have a number in common."""
+    pairs = [(a, c) for (a, b), (c, d) in graph.conflicts if a == b and c == d]
+    claims: dict[int, set[int]] = {}
+    for number, nodes in enumerate([*(group.nodes for group in graph.groups), *pairs]):
+        for node in nodes:
+            claims.setdefault(node, set()).add(number)
+    return claims
+
+
+def _apart(nodes: list[int], claims: dict[int, set[int]]) -> list[int]:
+    """Each that no earlier one of the result excludes."""
+    taken: set[int] = set()
+    kept = []
+    for node in nodes:
+        if taken.isdisjoint(own := claims.get(node, ())):
+            taken.update(own)
+            kept.append(node)
+    return kept
+
+
+def _spread(
+    graph: Graph, agents: int, stations: list[int], area: Ints, claims: dict[int, set[int]]
+) -> list[int]:
+    """Places for a fleet that the stations alone do not hold, or not in the order drawn."""
+    rank = dict.fromkeys(graph.no_stopping, 3) | dict.fromkeys(graph.parking, 1)
+    rank |= dict.fromkeys(stations, 0)
+    drawn = list(dict.fromkeys(stations + area.tolist()))
+    drawn.sort(key=lambda node: rank.get(node, 2))
+    sharers = Counter(number for own in claims.values() for number in own)
+    # Places that exclude few others leave room for more.
+    modest = sorted(drawn, key=lambda node: sum(sharers[n] - 1 for n in claims.get(node, ())))
+    orders = (drawn, sorted(modest, key=lambda node: rank.get(node, 2)), modest)
+    tries = [_apart(order, claims)[:agents] for order in orders]
+    chosen = max(tries, key=lambda nodes: (len(nodes), sum(rank.get(v) == 0 for v in nodes)))
+    if len(chosen) < agents:
+        note(f"places that keep agents apart were found for only {len(chosen):,} of {agents:,}")
+        chosen = list(dict.fromkeys(chosen + drawn))[:agents]
+    if others := sum(rank.get(node) != 0 for node in chosen):
+        note(
+            f"the stations do not hold {agents:,} agents, so {others:,} of the starts and first "
+            f"goals are {'parking places or ' * bool(graph.parking)}other nodes"
+        )
+    return chosen
 
 
 def _shape(width: int | None, height: int | None, agents: int) -> tuple[int, int]:

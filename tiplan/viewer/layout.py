@@ -10,6 +10,7 @@ from tiplan.model.graph import Graph
 Floats = NDArray[np.float64]
 
 _CELL_NAME = re.compile(r"\((-?[0-9]{1,6}),(-?[0-9]{1,6})\)")
+_GAP_BETWEEN_LEVELS = 0.15
 _PIVOTS = 30
 _MOST_NODES_RELAXED = 500
 _MOST_NODES_RETRIED = 30
@@ -32,14 +33,31 @@ def layout(graph: Graph) -> Floats:
 
 def is_surveyed(graph: Graph) -> bool:
     """Whether the graph has positions that can be drawn. Some files put every node at 0."""
-    if graph.positions is None or not len(graph.edges):
-        return False
-    return bool(np.median(_lengths(graph.positions, graph)) > 0)
+    return graph.positions is not None and usual_length(graph) > 0
+
+
+def usual_length(graph: Graph) -> float:
+    """What a unit of a surveyed drawing stands for: the median edge that stays on its level."""
+    assert graph.positions is not None
+    lengths = _lengths(graph.positions, graph)
+    if graph.levels is not None:
+        first, second = np.array(graph.levels)[graph.edges.T]
+        lengths = lengths[first == second]
+    return float(np.median(lengths)) if len(lengths) else 0.0
 
 
 def _surveyed(graph: Graph) -> Floats:
+    """Levels would hide one another, so they stand side by side."""
     assert graph.positions is not None
-    return np.asarray(graph.positions * (1, -1) / np.median(_lengths(graph.positions, graph)))
+    places = np.asarray(graph.positions * (1, -1) / usual_length(graph))
+    levels, right = np.array(graph.levels or ()), None
+    gap = max(_GAP_BETWEEN_LEVELS * np.ptp(places, axis=0).max(), 1)
+    for level in dict.fromkeys(graph.levels or ()):
+        own = levels == level
+        if right is not None:
+            places[own, 0] += right + gap - places[own, 0].min()
+        right = places[own, 0].max()
+    return places
 
 
 def _named_cells(graph: Graph) -> Floats | None:

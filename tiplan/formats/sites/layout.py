@@ -1,8 +1,9 @@
 """What every site format comes down to: places, lanes between them, and stations."""
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -10,13 +11,14 @@ import numpy as np
 
 from tiplan.formats.text import Source, quoted
 from tiplan.formats.yaml_tree import Node
-from tiplan.model.graph import Floats, Graph
+from tiplan.model.graph import Graph
+from tiplan.model.groups import Group, place_between
 from tiplan.support.errors import InputError
 from tiplan.support.limits import MAX_NODES, require_within
 from tiplan.support.notes import note
+from tiplan.support.wording import printable
 
 _MILLIMETRE = 0.001
-_GAP_BETWEEN_LEVELS = 0.15
 
 
 class Place(NamedTuple):
@@ -24,7 +26,29 @@ class Place(NamedTuple):
 
     x: float
     y: float
-    level: Hashable = None
+    level: str = ""
+
+
+@dataclass
+class Members:
+    """A `Group`, by the names of its nodes."""
+
+    nodes: list[str] = field(default_factory=list)
+    lanes: list[tuple[str, str]] = field(default_factory=list)
+    same_direction: bool = False
+    entries: list[tuple[str, str, str]] = field(default_factory=list)
+
+    def group(self, name: str, graph: Graph) -> Group:
+        node = graph.node
+        lanes = frozenset(place_between(node(a), node(b)) for a, b in self.lanes if a != b)
+        entries = {(node(a), node(b)): printable(way) for a, b, way in self.entries if a != b}
+        return Group(
+            printable(name),
+            frozenset(map(node, self.nodes)),
+            lanes,
+            self.same_direction,
+            tuple(sorted((*lane, way) for lane, way in entries.items())),
+        )
 
 
 class Layout:
@@ -34,6 +58,9 @@ class Layout:
         self.lanes: list[tuple[str, str]] = []
         self.lengths: list[float | None] = []
         self.stations: list[str] = []
+        self.parking: list[str] = []
+        self.no_stopping: list[str] = []
+        self.groups: dict[str, Members] = {}
         self.unmodelled: set[str] = set()
         """What the file says about movement and the model leaves out."""
 
@@ -55,6 +82,15 @@ class Layout:
         self.lanes.append((start, end))
         self.lengths.append(length or None)
 
+    def add_lift(self, name: str, stops: list[str], elevations: Mapping[str, float]) -> None:
+        """A lane each way from each stop to the next above, and one robot at a time."""
+        heights = {stop: elevations[self.places[stop].level] for stop in stops}
+        for lower, upper in pairwise(sorted(stops, key=heights.__getitem__)):
+            self.add_lane(lower, upper, heights[upper] - heights[lower])
+            self.add_lane(upper, lower, heights[upper] - heights[lower])
+            self.unmodelled.add("the wait for a lift (it is a lane from each stop to the next)")
+        self.groups[f"{name} (lift)" if name in self.groups else name] = Members(stops)
+
     def graph(self) -> Graph:
         if not self.places:
             raise self.source.error("the layout has no node; check that the right one was saved")
@@ -68,7 +104,16 @@ class Layout:
         except InputError as error:
             raise self.source.error(error.cause) from None
         stations = tuple(sorted(set(map(graph.node, self.stations))))
-        return replace(graph, positions=self._positions(), given_stations=stations or None)
+        levels = tuple(printable(place.level) for place in self.places.values())
+        return replace(
+            graph,
+            positions=np.array([place[:2] for place in self.places.values()], np.float64),
+            given_stations=stations or None,
+            groups=tuple(members.group(name, graph) for name, members in self.groups.items()),
+            parking=tuple(sorted(set(map(graph.node, self.parking)))),
+            no_stopping=frozenset(map(graph.node, self.no_stopping)),
+            levels=levels if len(set(levels)) > 1 else None,
+        )
 
     def _all_lengths(self) -> list[float]:
         known = [length for length in self.lengths if length is not None]
@@ -76,19 +121,6 @@ class Layout:
             note("a lane between levels is taken to be as long as the median lane")
         usual = median(known or [1.0])
         return [length or usual for length in self.lengths]
-
-    def _positions(self) -> Floats:
-        """Levels would hide one another, so they stand side by side."""
-        positions = np.array([place[:2] for place in self.places.values()], np.float64)
-        levels: dict[Hashable, list[int]] = {}
-        for node, place in enumerate(self.places.values()):
-            levels.setdefault(place.level, []).append(node)
-        gap, right = _GAP_BETWEEN_LEVELS * np.ptp(positions, axis=0).max() or 1, None
-        for nodes in levels.values():
-            if right is not None:
-                positions[nodes, 0] += right + gap - positions[nodes, 0].min()
-            right = positions[nodes, 0].max()
-        return positions
 
 
 def choose_graph(source: Source, lanes: Mapping[str, int], wanted: str | None, what: str) -> str:

@@ -23,7 +23,7 @@ def read_nav2(root: Node) -> Graph:
         layout.unmodelled |= {what for key, what in _UNMODELLED.items() if properties.has(key)}
     costs = [_cost(line) for line in lines]
     if any(costs) and not all(costs):
-        note("an edge with a cost is that long; the others are as long as their straight lines")
+        note("an edge with a fixed cost is that long; the others are as long as straight lines")
     for line, cost in zip(lines, costs, strict=True):
         layout.add_lane(layout.node(_id(line, "startid")), layout.node(_id(line, "endid")), cost)
     return layout.graph()
@@ -37,8 +37,14 @@ def _id(properties: Node, key: str) -> Node:
 
 
 def _cost(properties: Node) -> float | None:
+    """Nav2 scores an edge anew, by its length unless set up otherwise, if it may."""
     if (cost := properties.get("cost")) is None:
         return None
     if cost.number("a cost") < 0:
         raise cost.error("a cost must not be below 0")
-    return cost.number("a cost")
+    overridable = properties.get("overridable")
+    if overridable is not None and not overridable.truth("overridable"):
+        return cost.number("a cost")
+    if cost.is_set:
+        note("a cost is ignored, as Nav2's scorers do, unless its edge has 'overridable: false'")
+    return None

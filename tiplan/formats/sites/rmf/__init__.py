@@ -1,0 +1,1 @@
+"""Open-RMF: the traffic editor's buildings, nav graphs, and the site editor's files."""
