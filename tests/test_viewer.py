@@ -268,6 +268,7 @@ def files(swap, tmp_path, monkeypatch):
         (["swap.itf.json"], "swap.html", "trace"),
         (["row.yaml", "dawdle.txt"], "dawdle.html", "plan"),
         (["row.map", "dawdle.txt"], "dawdle.html", "plan"),
+        (["row.map"], "row.html", "site"),
     ],
 )
 def test_the_page_is_named_after_its_subject(cli, files, arguments, page, subject):
@@ -286,7 +287,7 @@ def test_an_input_is_never_overwritten(cli, files):
 @pytest.mark.parametrize(
     ("arguments", "cure"),
     [
-        (["row.yaml"], "tiplan view INSTANCE PLAN"),
+        (["row.yaml", "--heat"], "a site has no run"),
         (["dawdle.txt", "row.yaml"], "give the instance or map"),
         (["swap.itf.json", "a.svg"], "use -o"),
         (["swap.itf.json", "--agents", 1], "drop --scen"),

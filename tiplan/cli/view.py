@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def command(
     file: Annotated[
         Path,
-        Argument(metavar="TRACE|INSTANCE", help="A counterexample; or an instance, map or graph."),
+        Argument(metavar="TRACE|INSTANCE", help="A counterexample; or a site, instance or map."),
     ],
     plan_file: Annotated[
         Path | None, Argument(metavar="[PLAN]", help="A plan, or a run from `simulate --record`.")
@@ -42,27 +42,32 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Turn a counterexample, a recorded run or a plan into a page or a picture."""
+    """Turn a site, a counterexample, a recorded run or a plan into a page or a picture."""
     from tiplan.formats import read_plan
     from tiplan.viewer import view
 
     out = _destination(out, [given for given in (plan_file, file, placement.scen) if given])
+    # A pipe can be read only once, so it is taken for a trace unless a plan follows.
+    is_trace = _is_trace(file) if file.is_file() else plan_file is None
+    subject = "trace" if is_trace else "site" if plan_file is None else "plan"
+    if subject != "trace" and (planner or prop):
+        raise InputError("--planner and --property are for a trace; leave them out")
     with showing_progress():
-        if plan_file is None:
-            trace = _replayed(file, planner, prop)
+        if subject == "trace":
+            if plan_file is not None:
+                raise InputError("this is a trace, which needs no plan; for a name use -o", file)
             if placement.is_given:
                 raise InputError(
-                    "a trace has its agents; drop --scen, --agents, --start and --goal"
+                    "a trace has its site and agents; drop --scen, --agents, --start, --goal, "
+                    "--graph, --station and --radius"
                 )
-            view(trace, out, step=step, heat=heat)
+            view(_replayed(file, planner, prop), out, step=step, heat=heat)
+        elif plan_file is None:
+            view(placement.describe(file), out, step=step, heat=heat)
         else:
-            if planner or prop:
-                raise InputError("--planner and --property are for a trace; leave them out")
-            if file.is_file() and _is_trace(file):
-                raise InputError("this is a trace, which needs no plan; for a name use -o", file)
             instance = placement.read(file, plan_file)
             view(read_plan(plan_file, instance), out, instance=instance, step=step, heat=heat)
-    data = {"file": str(out), "subject": "trace" if plan_file is None else "plan"}
+    data = {"file": str(out), "subject": subject}
     finish(SUCCESS, text=f"wrote {out}", data=data, as_json=as_json)
 
 
@@ -83,12 +88,6 @@ def _replayed(file: Path, planner: str | None, prop: str | None) -> Trace:
     from tiplan.checkers.replay import replay
     from tiplan.formats.itf import read_trace
 
-    if file.is_file() and not _is_trace(file):
-        raise InputError(
-            "this is not a trace, which `tiplan check --out DIR` writes; to see a plan use "
-            "`tiplan view INSTANCE PLAN`, and to watch a run `tiplan simulate --html FILE`",
-            file,
-        )
     trace = read_trace(file)
     if not (result := replay(trace, planner=planner, property=prop)).valid:
         raise InputError(f"the trace does not replay: {result.reason}; make it again", file)

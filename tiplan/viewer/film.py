@@ -10,6 +10,8 @@ from tiplan.viewer.shapes import LETTER_WIDTH, Group, Label, Lines, Shape, box
 _WIDTH, _MARGIN, _MOST_HEIGHT = 860, 24, 620
 _TOP, _TEXT, _LINE, _KEY_ROW, _ICON = 72, 15, 21, 28, 56
 _MOST_CAPTION_LINES = 12
+ROOM = complex(_WIDTH - 2 * _MARGIN, _MOST_HEIGHT)
+"""A larger drawing is scaled down."""
 
 
 class Key(NamedTuple):
@@ -42,10 +44,11 @@ class Sheet:
 
     def __init__(self, film: Film, steps: Sequence[float]) -> None:
         self.film = film
-        self.scale = min((_WIDTH - 2 * _MARGIN) / film.size.real, _MOST_HEIGHT / film.size.imag, 1)
-        self.corner = complex((_WIDTH - self.scale * film.size.real) / 2, _TOP)
+        self.scale = min(ROOM.real / film.size.real, ROOM.imag / film.size.imag, 1)
+        top = _TOP if film.title else _MARGIN / 2
+        self.corner = complex((_WIDTH - self.scale * film.size.real) / 2, top)
         self.backdrop = Group("backdrop", tuple(film.backdrop()), self.corner, self.scale)
-        self.legend, bottom = _legend(film.legend(steps), _TOP + self.scale * film.size.imag + 24)
+        self.legend, bottom = _legend(film.legend(steps), top + self.scale * film.size.imag + 24)
         self.caption_top = bottom + _KEY_ROW + 6
         lines = max(len(self._caption(step)) for step in steps)
         self.width, self.height = _WIDTH, round(self.caption_top + lines * _LINE + 8)

@@ -10,7 +10,7 @@ from tiplan.model.graph import Graph
 Floats = NDArray[np.float64]
 
 _CELL_NAME = re.compile(r"\((-?[0-9]{1,6}),(-?[0-9]{1,6})\)")
-_GAP_BETWEEN_LEVELS = 0.15
+_GAP_BETWEEN_LEVELS, _ASPECT = 0.3, 1.8
 _PIVOTS = 30
 _MOST_NODES_RELAXED = 500
 _MOST_NODES_RETRIED = 30
@@ -33,10 +33,10 @@ def layout(graph: Graph) -> Floats:
 
 def is_surveyed(graph: Graph) -> bool:
     """Whether the graph has positions that can be drawn. Some files put every node at 0."""
-    return graph.positions is not None and usual_length(graph) > 0
+    return graph.positions is not None and _usual_length(graph) > 0
 
 
-def usual_length(graph: Graph) -> float:
+def _usual_length(graph: Graph) -> float:
     """What a unit of a surveyed drawing stands for: the median edge that stays on its level."""
     assert graph.positions is not None
     lengths = _lengths(graph.positions, graph)
@@ -46,17 +46,26 @@ def usual_length(graph: Graph) -> float:
     return float(np.median(lengths)) if len(lengths) else 0.0
 
 
+def units_a_metre(graph: Graph) -> float:
+    """Of the layout; 0 if it is not to scale."""
+    return 1 if graph.grid is not None else 1 / _usual_length(graph) if is_surveyed(graph) else 0
+
+
 def _surveyed(graph: Graph) -> Floats:
-    """Levels would hide one another, so they stand side by side."""
+    """Levels would hide one another, so they stand side by side, in rows that suit a screen."""
     assert graph.positions is not None
-    places = np.asarray(graph.positions * (1, -1) / usual_length(graph))
-    levels, right = np.array(graph.levels or ()), None
-    gap = max(_GAP_BETWEEN_LEVELS * np.ptp(places, axis=0).max(), 1)
-    for level in dict.fromkeys(graph.levels or ()):
-        own = levels == level
-        if right is not None:
-            places[own, 0] += right + gap - places[own, 0].min()
-        right = places[own, 0].max()
+    places = np.asarray(graph.positions * (1, -1) / _usual_length(graph))
+    if graph.levels is None:
+        return places
+    floors = [np.array(graph.levels) == level for level in dict.fromkeys(graph.levels)]
+    largest = np.max([np.ptp(places[own], axis=0) for own in floors], axis=0)
+    pitch = largest + max(_GAP_BETWEEN_LEVELS * largest.max(), 2)
+    across = min(
+        range(2, len(floors) + 1),
+        key=lambda count: max(count * pitch[0] / _ASPECT, -(-len(floors) // count) * pitch[1]),
+    )
+    for index, own in enumerate(floors):
+        places[own] += pitch * divmod(index, across)[::-1] - places[own].min(axis=0)
     return places
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+from tiplan.model.graph import Graph
 from tiplan.viewer import colours
 from tiplan.viewer.colours import ALARM, ALARM_INK, BLUE, EDGE, FLOOR, INK, MUTED, PAPER, WALL
 from tiplan.viewer.film import Key
@@ -14,6 +15,7 @@ from tiplan.viewer.shapes import (
     Lines,
     Shape,
     arrow,
+    box,
     chevron,
     heading,
     line,
@@ -31,6 +33,13 @@ def node(place: complex, radius: float, *, is_station: bool) -> Disc:
     return (
         Disc(place, radius, PAPER, MUTED, 4) if is_station else Disc(place, radius, FLOOR, EDGE, 2)
     )
+
+
+def stop(place: complex, radius: float, is_station: bool, is_parking: bool) -> Group:
+    """A ring for a station, and a P for a parking place."""
+    ring = Disc(place, radius, PAPER, INK if is_station else EDGE, radius / 4)
+    letter = [Label(place, "P", 1.45 * radius, BLUE, bold=True)] * is_parking
+    return Group("parking" if is_parking else "station", (ring, *letter))
 
 
 def one_way(lanes: Iterable[Sequence[complex]], size: float) -> Group:
@@ -110,10 +119,12 @@ ONE_WAY_KEY = Key(
     Group("one-way", (line(-22, 22, EDGE, 3), one_way([(-22, 22)], 8))), "a one-way lane"
 )
 STATION_KEY = Key(Group("station", (node(0, 8, is_station=True)._replace(width=2),)), "a station")
+PARKING_KEY = Key(stop(0, 8, False, True), "a parking place")
 KEYS = [
     Key(Group("agent", (Disc(0, 10, BLUE),)), "an agent, on the node that it holds"),
     Key(Group("bystander", (Disc(0, 10, EDGE),)), "an agent that has no part in the ending"),
     STATION_KEY,
+    PARKING_KEY,
     ONE_WAY_KEY,
     Key(Group("goal", (Lines((square(0, 18),), BLUE, 2, "none"),)), "the goal of an agent"),
     Key(
@@ -131,7 +142,22 @@ KEYS = [
     Key(
         Group("cycle", (line(-14, 14, ALARM, 20),)), "a cycle of requests: each waits for the next"
     ),
+    Key(Group("body", (Disc(0, 10, colours.BODY),)), "the floor that an agent takes up, to scale"),
+    Key(Group("clash", (line(-14, 14, ALARM, 20),)), "agents are here together, and must not be"),
 ]
+
+
+def site_keys(graph: Graph) -> list[Key]:
+    keys = [STATION_KEY] * bool(graph.given_stations and graph.grid is None)
+    keys += [PARKING_KEY] * bool(graph.parking and graph.grid is None)
+    return keys + [ONE_WAY_KEY] * (not graph.is_two_way)
+
+
+def heat_key(meaning: str) -> Key:
+    ramp = [
+        Lines((box(7 * k - 28 - 8j, 7 + 16j),), fill=fill) for k, fill in enumerate(colours.HEAT)
+    ]
+    return Key(Group("key", tuple(ramp)), meaning)
 
 
 def culprit_key(violated: str) -> Key:

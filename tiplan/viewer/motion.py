@@ -34,6 +34,7 @@ class Motion:
     waypoints: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """Rows (node, next node, share of the way): the places whose numbers follow the nodes'."""
     stuck: tuple[int, ...] = ()
+    is_endless: bool = False
 
     @classmethod
     def of_recording(cls, recording: Recording) -> "Motion":
@@ -47,7 +48,8 @@ class Motion:
             moves, waypoints = _along_lanes(instance.graph, instance.starts, moves)
         kind = "failed " * bool(recording.failure) + "lifelong " * recording.is_endless
         title = f"A {kind}run of {recording.planner}"
-        return cls(instance, title, remark, moves, last, new_goals, waypoints, recording.stuck)
+        ending = recording.stuck, recording.is_endless
+        return cls(instance, title, remark, moves, last, new_goals, waypoints, *ending)
 
     @classmethod
     def of_plan(cls, plan: Plan, instance: Instance) -> "Motion":
@@ -78,6 +80,13 @@ class Motion:
         """Likewise; a single row unless goals change."""
         last = self.timesteps if len(self.new_goals) else 0
         return carried_forward(self.instance.goals, self.new_goals, last, self.every)
+
+    @property
+    def last_arrival(self) -> int | None:
+        """In a lifelong run with agents that are stuck, when the last of them last arrived."""
+        if not (self.stuck and self.is_endless):
+            return None
+        return int(self.new_goals[np.isin(self.new_goals[:, 1], self.stuck), 0].max(initial=0))
 
     @property
     def summary(self) -> str:

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from tiplan.viewer import colours, marks
-from tiplan.viewer.colours import BLUE, EDGE, FLOOR, GREEN, HEAT, INK, MUTED, ORANGE, PAPER, WALL
+from tiplan.viewer.colours import BLUE, EDGE, GREEN, HEAT, INK, MUTED, ORANGE, PAPER
 from tiplan.viewer.film import Key
 from tiplan.viewer.layout import is_surveyed, layout
+from tiplan.viewer.lettering import Lettering
 from tiplan.viewer.motion import Motion
-from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape, box, shortened, square
+from tiplan.viewer.scenery import Scenery, walls
+from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape, shortened, square
 
-_CELL = 100
+_CELL, _ROOM_FOR_NAMES = 100, 0.045
 _MOST_CELLS_WITH_NAMES = 24
 MOST_AGENTS_WITH_GOALS = 50
 
@@ -27,29 +29,53 @@ class MotionFilm:
     def __init__(self, motion: Motion, *, heat: bool = False) -> None:
         self.motion, self.graph, self.heat = motion, motion.instance.graph, heat
         self.title, self.last = motion.title, motion.last
-        self.layout = layout(self.graph)
+        self.layout, margin = layout(self.graph), 0.0
         if self.graph.grid is None:
             # Edges must show between the agents, even the short ones of a site.
             self.layout = (2.2 if is_surveyed(self.graph) else 1.6) * self.layout
+            if self.graph.groups or self.graph.levels or self.graph.given_stations:
+                margin = _ROOM_FOR_NAMES * max(*self.layout.max(axis=0), 20)
+            self.layout += margin
             before, after = self.layout[motion.waypoints[:, :2].astype(int).T]
             self.layout = np.vstack(
                 [self.layout, before + motion.waypoints[:, 2:] * (after - before)]
             )
-            self.extent = complex(*self.layout.max(axis=0) + 1)
+            self.extent = complex(*self.layout.max(axis=0) + 1 + margin)
         else:
             self.extent = complex(*self.graph.grid.shape[::-1])
         self.size = _CELL * self.extent
         self.places = _CELL * (self.layout + 0.5) @ np.array([1, 1j])
         self.named = max(self.extent.real, self.extent.imag) <= _MOST_CELLS_WITH_NAMES
+        is_plain = self.graph.grid is not None and not (self.graph.groups or self.graph.conflicts)
+        nodes = {} if is_plain else dict(enumerate(self.places[: len(self.graph)].tolist()))
+        text = max(26, self.size.real / 75, self.size.imag / 45)
+        self.scenery = Scenery(self.graph, nodes, max(_CELL, 1.4 * text), text)
 
     def underlay(self, step: float) -> list[Shape]:
         return []
 
     def backdrop(self) -> list[Shape]:
-        shapes = self._roadmap() if self.graph.grid is None else self._walls()
+        shapes = [] if self.graph.grid is None else walls(self.graph, _CELL)
+        shapes += self.scenery.ground()
+        shapes += self._lanes() if self.graph.grid is None else []
         for level, colour in enumerate(HEAT if self.heat else ()):
             places = self.places[np.flatnonzero(self.motion.heat == level)].tolist()
             shapes.append(Lines(tuple(square(place, _CELL) for place in places), fill=colour))
+        return shapes + (self._nodes() if self.graph.grid is None else []) + self.remarks()
+
+    def remarks(self) -> list[Shape]:
+        """The marks of conflicts, and the names of groups and stations."""
+        scenery, lettering = self.scenery, Lettering(self.scenery.text, self.size)
+        if not scenery.places:
+            return []
+        lettering.rather_avoid(scenery.flat_lanes())
+        lettering.keep_clear_of(scenery.ground())
+        for place in scenery.places.values():
+            lettering.keep_clear(place, _CELL / 2)
+        shapes = [*scenery.crosses(), *scenery.names(lettering)]
+        for node in (self.graph.given_stations or ()) if self.graph.grid is None else ():
+            text = shortened(self.graph.name(node), 24)
+            shapes += lettering.beside(scenery.places[node], _CELL / 2 + scenery.text / 2, text)
         return shapes
 
     def figures(self, step: float) -> list[Shape]:
@@ -69,7 +95,8 @@ class MotionFilm:
         if len(here) <= MOST_AGENTS_WITH_GOALS:
             leads = zip(places.tolist(), self.places[goals].tolist(), strict=True)
             shapes.append(Lines(tuple(leads), colours.PALE_GREEN, 3))
-            shapes += [self._goal(agent, place) for agent, place in enumerate(self.places[goals])]
+            for goal in dict.fromkeys(goals.tolist()):
+                shapes.append(self._goal(np.flatnonzero(goals == goal).tolist(), self.places[goal]))
         if now == self.last:
             shapes += [_stuck(places[agent], 54, 12) for agent in motion.stuck]
         return shapes + [self._agent(k, place, styles[k]) for k, place in enumerate(places)]
@@ -89,19 +116,15 @@ class MotionFilm:
         keys += [Key(Group("key", (_stuck(0, 9, 3),)), "stuck at the end")] * bool(
             self.motion.stuck
         )
-        keys += [marks.STATION_KEY] * bool(self.graph.given_stations and self.graph.grid is None)
-        return keys + [marks.ONE_WAY_KEY] * (not self.graph.is_two_way)
+        return keys + marks.site_keys(self.graph) + self.scenery.keys()
 
     def heat_key(self) -> Key:
-        ramp = [Lines((box(7 * k - 28 - 8j, 7 + 16j),), fill=fill) for k, fill in enumerate(HEAT)]
         worst = int(self.motion.waits.argmax())
         meaning = (
             "timesteps that agents waited there in the whole run, from 1 to "
             f"{self.motion.waits[worst]:,} at {shortened(self.graph.name(worst), 14)}"
         )
-        return Key(
-            Group("key", tuple(ramp)), meaning if self.motion.waits[worst] else "nobody waits"
-        )
+        return marks.heat_key(meaning if self.motion.waits[worst] else "nobody waits")
 
     def position(self, step: int) -> str:
         now, end = min(step * self.motion.every, self.motion.timesteps), self.motion.timesteps
@@ -110,30 +133,30 @@ class MotionFilm:
     def caption(self, step: int) -> str:
         return self.motion.summary
 
-    def _roadmap(self) -> list[Shape]:
-        edges = Lines(tuple(map(tuple, self.places[self.graph.edges].tolist())), EDGE, 4)
-        places, stations = self.places.tolist(), set(self.graph.given_stations or ())
-        nodes = [
-            marks.node(places[v], 14, is_station=v in stations) for v in range(len(self.graph))
+    def _lanes(self) -> list[Shape]:
+        arrows = marks.one_way(self.places[self.graph.one_way].tolist(), 16)
+        return [Lines(self.scenery.flat_lanes(), EDGE, 4), arrows]
+
+    def _nodes(self) -> list[Shape]:
+        stations, parking = set(self.graph.given_stations or ()), set(self.graph.parking)
+        return [
+            marks.stop(place, 22, node in stations, node in parking)
+            if node in stations or node in parking
+            else marks.node(place, 14, is_station=False)
+            for node, place in self.scenery.places.items()
         ]
-        return [edges, marks.one_way(self.places[self.graph.one_way].tolist(), 16), *nodes]
 
-    def _walls(self) -> list[Shape]:
-        """Each row's runs of blocked cells, as one outline."""
-        blocked = np.pad(np.asarray(self.graph.grid) < 0, ((0, 0), (1, 1)))
-        runs = np.argwhere(np.diff(blocked)).reshape(-1, 4).tolist()
-        walls = [box(_CELL * complex(x, y), _CELL * complex(end - x, 1)) for y, x, _, end in runs]
-        return [Lines((box(0, self.size),), fill=FLOOR), Lines(tuple(walls), fill=WALL)]
-
-    def _goal(self, agent: int, place: complex) -> Group:
+    def _goal(self, agents: list[int], place: complex) -> Group:
+        """Of several agents it gives only their number."""
+        name = self.motion.instance.names[agents[0]] if len(agents) == 1 else f"×{len(agents)}"
         outline = Lines((square(place, 88),), GREEN, 4, "none")
-        return Group("goal", (outline, *self._name(agent, place, MUTED)))
+        return Group("goal", (outline, *self._name(name, place, MUTED)))
 
     def _agent(self, agent: int, place: complex, style: int) -> Group:
         fill, stroke = list(STYLES.values())[style]
-        name = self._name(agent, place, colours.ink_on(fill))
+        name = self._name(self.motion.instance.names[agent], place, colours.ink_on(fill))
         return Group("agent", (Disc(place, 38, fill, stroke, 7), *name))
 
-    def _name(self, agent: int, place: complex, colour: str) -> list[Label]:
-        name = shortened(self.motion.instance.names[agent], 14)
+    def _name(self, name: str, place: complex, colour: str) -> list[Label]:
+        name = shortened(name, 14)
         return [Label(place, name, min(30, 110 / max(len(name), 1)), colour)] if self.named else []

@@ -17,14 +17,17 @@ from numpy.typing import NDArray
 from tiplan.model.trace import AgentState
 from tiplan.tools.narration import diagnosis, show, steps_about
 from tiplan.viewer import colours, marks
-from tiplan.viewer.film import Key
+from tiplan.viewer.film import Film, Key
 from tiplan.viewer.motion_film import MOST_AGENTS_WITH_GOALS, STYLES, MotionFilm
+from tiplan.viewer.scenery import on_one_level
 from tiplan.viewer.shapes import Disc, Group
+from tiplan.viewer.site_picture import SiteFilm
 from tiplan.viewer.svg import element
 from tiplan.viewer.trace_film import TraceFilm
 
 _FIRST_COLUMNS = ("goal", "mode", "tail", "head")
-_HIDDEN_COLUMNS = ("arrivals", "fault", "just_arrived")
+_HIDDEN_COLUMNS = ("arrivals", "fault", "just_arrived", "has_order")
+_SCRIPTS = {"site": [], "trace": ["player.js"], "run": ["player.js", "tables.js", "painter.js"]}
 _DOT_KEY = Key(Group("key", (Disc(0, 4, colours.BLUE),)), "an agent")
 
 
@@ -41,7 +44,7 @@ def trace_page(film: TraceFilm, step: int) -> bytes:
         steps = [0, *(step + 1 for step in steps_about(trace, film.front))]
     sets = [
         Key(marks.member(0, field, rank), f"in “{field}” of the selected agent")
-        for rank, field in enumerate(film.fields("nodes"))
+        for rank, field in enumerate(film.badged)
     ]
     selected = next(iter(trace.culprits), 0)
     agents = [{"name": name, "colour": film.colour(k)} for k, name in enumerate(film.names)]
@@ -78,6 +81,7 @@ def _frames(film: TraceFilm) -> dict[str, Any]:
 
     def row(agent: int, me: AgentState) -> dict[str, Any]:
         goal = film.graph.name(me["goal"] if trace.lifelong else trace.instance.goals[agent])
+        goal = goal if me.get("has_order", True) else "none"
         return {
             "agent": agent,
             "cells": [goal if f == "goal" else show(trace, f, me[f]) for f in fields],
@@ -110,7 +114,9 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
         "summary": motion.summary,
         "size": [film.extent.real, film.extent.imag],
         "legend": _keys(film.agent_keys()),
-        "heatLegend": _keys([film.heat_key(), _DOT_KEY]),
+        "heatLegend": _keys(
+            [film.heat_key(), _DOT_KEY, *marks.site_keys(graph), *film.scenery.keys()]
+        ),
         "showHeat": film.heat,
         "showGoals": motion.instance.agent_count <= MOST_AGENTS_WITH_GOALS,
         "agents": motion.instance.names,
@@ -119,6 +125,10 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
         "timesteps": motion.timesteps,
         "nodes": graph.names,
         "stations": graph.given_stations if graph.grid is None else None,
+        "parking": graph.parking,
+        "ground": list(map(element, film.scenery.ground())),
+        "remarks": list(map(element, film.remarks())),
+        "lastArrival": motion.last_arrival,
         "styles": [
             {"name": name, "fill": fill, "stroke": stroke, "ink": colours.ink_on(fill)}
             for name, (fill, stroke) in STYLES.items()
@@ -132,11 +142,12 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
             "goal": colours.GREEN,
             "lead": colours.PALE_GREEN,
             "ink": colours.INK,
+            "parking": colours.BLUE,
             "heat": colours.HEAT,
         },
         "tables": {
             "hundredths": _packed((100 * film.layout).round()),
-            "edges": _packed(graph.edges if graph.grid is None else graph.edges[:0]),
+            "edges": _packed(graph.edges[on_one_level(graph) & (graph.grid is None)]),
             "oneWay": _packed(graph.one_way),
             "positions": _packed(motion.positions),
             "goals": _packed(motion.goals),
@@ -146,10 +157,21 @@ def motion_page(film: MotionFilm, step: int) -> bytes:
     return _page("run", film, step, data)
 
 
-def _page(kind: str, film: TraceFilm | MotionFilm, step: int, data: dict[str, Any]) -> bytes:
+def site_page(film: SiteFilm) -> bytes:
+    named = film.places.items() if film.graph.grid is None else ()
+    data = {
+        "summary": film.summary,
+        "size": [film.size.real, film.size.imag],
+        "legend": _keys(film.legend([0])),
+        "backdrop": list(map(element, [*film.backdrop(), *film.figures(0)])),
+        "nodes": [[film.graph.name(v), round(at.real), round(at.imag)] for v, at in named],
+    }
+    return _page("site", film, 0, data)
+
+
+def _page(kind: str, film: Film, step: int, data: dict[str, Any]) -> bytes:
     data |= {"title": film.title, "last": film.last, "start": step}
-    scripts = ["elements.js", "player.js", "camera.js"]
-    scripts += ["trace.js"] if kind == "trace" else ["tables.js", "painter.js", "run.js"]
+    scripts = ["elements.js", "camera.js", *_SCRIPTS[kind], f"{kind}.js"]
     page = Template(_source("page.html")).substitute(
         kind=kind,
         style=_source("style.css"),

@@ -18,7 +18,12 @@ class Element(NamedTuple):
     content: "str | list[Element]"
 
 
-def still(film: Film, step: int) -> bytes:
+def inline(film: Film) -> str:
+    """To stand in a page, as wide as there is room for."""
+    return still(film, 0, style="width:100%;height:auto").decode()
+
+
+def still(film: Film, step: int, **more: str) -> bytes:
     sheet = Sheet(film, [step])
     attributes = {
         "xmlns": "http://www.w3.org/2000/svg",
@@ -27,7 +32,7 @@ def still(film: Film, step: int) -> bytes:
         "viewBox": f"0 0 {sheet.width} {sheet.height}",
         "font-family": "Helvetica, Arial, sans-serif",
         "role": "img",
-    }
+    } | more
     words = [Element("title", {}, film.title), Element("desc", {}, film.caption(step))]
     shapes = map(element, [sheet.below(step), sheet.above(step)])
     tree = _tree(Element("svg", attributes, [*words, *shapes]))

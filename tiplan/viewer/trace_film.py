@@ -6,13 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from tiplan.model.graph import Ints
+from tiplan.model.graph import Graph
+from tiplan.model.groups import Place, parts_of, place_between
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Configuration, Trace
 from tiplan.tools.narration import cast, diagnosis, request_cycles, show, what_changed
 from tiplan.viewer import colours, marks
 from tiplan.viewer.colours import EDGE, INK, MUTED
 from tiplan.viewer.film import Key
-from tiplan.viewer.layout import Floats, is_surveyed, layout
+from tiplan.viewer.layout import Floats, is_surveyed, layout, units_a_metre
+from tiplan.viewer.lettering import Lettering
+from tiplan.viewer.scenery import Scenery, spanned
 from tiplan.viewer.shapes import Group, Label, Lines, Shape, shortened
 
 _SPACING, _SPACING_WITH_PRIORITIES = 160, 205
@@ -21,7 +24,8 @@ _MOST_NODES_UNCROPPED, _MOST_SITE_NODES_UNCROPPED = 64, 2000
 _MOST_AGENTS_IN_FRONT = 6
 _MOST_NODES_IN_DETAIL = 12
 _TEXT, _TEXT_FROM_AFAR = 14, 26
-_ROOM_FOR_A_REQUEST = 110
+_ROOM_FOR_A_REQUEST, _BAND = 110, 70
+_OF_THE_MODEL = ("tail", "head", "goal")
 
 
 class TraceFilm:
@@ -37,15 +41,22 @@ class TraceFilm:
         """A site is shown whole, so it has larger and fewer words."""
         self.text_size = _TEXT_FROM_AFAR if self.from_afar else _TEXT
         self.held = [field for field in self.fields("priority") if field != "own_priority"]
+        self.badged = self.fields("nodes") + [
+            f for f in self.fields("node") if f not in _OF_THE_MODEL
+        ]
         self.scene = _nodes_used(trace, self.front, -1 if trace.loop is None else trace.loop)
         """Where the agents in front are at the end."""
         places = layout(self.graph)
         nodes = _nodes_in_sight(trace, places)
-        places = self._spacing(places) * (places - places[nodes].min(axis=0))
+        spacing = self._spacing(places)
+        places = spacing * (places - places[nodes].min(axis=0))
+        self.body = 2 * self.graph.radius * spacing * units_a_metre(self.graph)
         border = _BORDER + 90 * self.from_afar
         self.places = {node: complex(*places[node]) + border for node in nodes}
         self.size = complex(*places[nodes].max(axis=0)) + 2 * border
         self.open_side = {node: self._open_side(node) for node in nodes}
+        self.scenery = Scenery(self.graph, self.places, _BAND, self.text_size)
+        self.ground = Group("ground", tuple(self.scenery.ground()))
 
     def fields(self, kind: str) -> list[str]:
         return [field for field, its_kind in self.trace.kinds.items() if its_kind == kind]
@@ -54,13 +65,14 @@ class TraceFilm:
         return colours.of_agent(self.front.index(agent)) if agent in self.front else EDGE
 
     def lanes(self) -> Lines:
-        return Lines(self._lines(self.graph.edges), EDGE, 5 if self.from_afar else 3)
+        return Lines(self.scenery.flat_lanes(), EDGE, 5 if self.from_afar else 3)
 
     def backdrop(self) -> list[Shape]:
-        shapes: list[Shape] = [self.lanes()]
+        shapes: list[Shape] = [self.lanes(), *self.scenery.crosses()]
         if not self.graph.is_two_way:
-            shapes.append(marks.one_way(self._lines(self.graph.one_way), self.text_size * 0.7))
-        stations = set(self.graph.given_stations or ())
+            lanes = self.scenery.segments(self.graph.one_way.tolist())
+            shapes.append(marks.one_way(lanes, self.text_size * 0.7))
+        stations, parking = set(self.graph.given_stations or ()), set(self.graph.parking)
         goals = {} if self.trace.lifelong else self._goals(0)
         for node, place in self.places.items():
             is_named = not (self.from_afar and stations) or node in {*stations, *self.scene, *goals}
@@ -68,15 +80,23 @@ class TraceFilm:
             if owners := goals.get(node, []):
                 text += ", " + self._goal_of(owners)
             is_small = self.from_afar and node not in stations
-            disc = marks.node(place, 12 if is_small else 21, is_station=node in stations)
+            disc: Shape = marks.node(place, 12 if is_small else 21, is_station=node in stations)
+            if node in parking:
+                disc = marks.stop(place, 21, node in stations, True)
             shapes.append(Group("node", (disc, *[self._note(node, 0, text)] * is_named)))
             shapes += [marks.goal(place, self.colour(k), rank) for rank, k in enumerate(owners)]
-        return shapes
+        return shapes + self._group_names(shapes)
 
     def underlay(self, step: float) -> list[Group]:
         state = self.trace.states[int(step)]
+        held = [_occupied(me) for me in state]
+        clashes = self.scenery.band_over(_clashes(self.graph, held), colours.ALARM, _BAND + 26)
+        bodies = self.scenery.band_over(held if self.body else (), colours.BODY, self.body)
+        shown = [self.ground] * bool(self.graph.groups or self.graph.levels)
+        shown += [Group("clash", (clashes,))] * bool(clashes.parts)
+        shown += [Group("body", (bodies,))] * bool(bodies.parts)
         cycles = [cycle for cycle in request_cycles(state) if set(cycle) <= set(self.front)]
-        return [self._cycle([state[agent]["tail"] for agent in cycle]) for cycle in cycles]
+        return shown + [self._cycle([state[agent]["tail"] for agent in cycle]) for cycle in cycles]
 
     def figures(self, step: float) -> list[Group]:
         state = self.trace.states[int(step)]
@@ -110,11 +130,11 @@ class TraceFilm:
         return groups
 
     def members(self, me: AgentState) -> list[Group]:
-        """Badges on the nodes in the agent's sets."""
+        """Badges on the nodes that the agent's fields name."""
         return [
             marks.member(self.places[node] + _badge_offset(rank), field, rank)
-            for rank, field in enumerate(self.fields("nodes"))
-            for node in sorted(me[field])
+            for rank, field in enumerate(self.badged)
+            for node in (sorted(me[field]) if self.trace.kinds[field] == "nodes" else [me[field]])
             if node in self.places
         ]
 
@@ -125,6 +145,7 @@ class TraceFilm:
             "move": self.bystanders,
             "priority": self.held,
             "station": self.graph.given_stations,
+            "parking": self.graph.parking,
             "one-way": not self.graph.is_two_way,
             "bystander": self.bystanders,
         }
@@ -140,7 +161,7 @@ class TraceFilm:
             marks.link_key(links, inherits=inherits),
             marks.priority_key(self.names[0], self.trace.priority),
         ]
-        return [key for key in keys if key.icon.role in drawn]
+        return [key for key in keys if key.icon.role in drawn] + self.scenery.keys()
 
     def position(self, step: int) -> str:
         loop = self.trace.loop
@@ -179,15 +200,22 @@ class TraceFilm:
         taken = sum(self.open_side[node] for node in nodes) if self.from_afar else 0
         return marks.cycle([self.places[node] for node in nodes], self.text_size, taken)
 
-    def _lines(self, pairs: Ints) -> tuple[tuple[complex, complex], ...]:
-        seen = pairs[np.isin(pairs, list(self.places)).all(axis=1)].tolist()
-        return tuple((self.places[a], self.places[b]) for a, b in seen)
+    def _group_names(self, drawn: list[Shape]) -> list[Shape]:
+        if not self.graph.groups:
+            return []
+        lettering = Lettering(self.text_size, self.size)
+        lettering.rather_avoid(self.scenery.flat_lanes())
+        for node, place in self.places.items():
+            lettering.keep_clear(place, marks.REACH * (1 + (node in self.scene)))
+        lettering.keep_clear_of(drawn)
+        return list(self.scenery.names(lettering))
 
     def _goals(self, step: int) -> dict[int, list[int]]:
         """The agents in front, by their goals."""
         goals, owners = self.trace.goals(step), dict[int, list[int]]()
         for agent in self.front:
-            owners.setdefault(goals[agent], []).append(agent)
+            if self.trace.states[step][agent].get("has_order", True):
+                owners.setdefault(goals[agent], []).append(agent)
         return owners
 
     def _goal_of(self, owners: list[int]) -> str:
@@ -248,6 +276,27 @@ class TraceFilm:
         gaps = zip(angles, [*angles[1:], angles[0] + math.tau], strict=True)
         sides = [(end - start, cmath.rect(1, (start + end) / 2)) for start, end in gaps]
         return max(sides, key=lambda side: side[0] + 0.01 * side[1].imag + 0.001 * side[1].real)[1]
+
+
+def _occupied(me: AgentState) -> Place:
+    return place_between(me["tail"], me["head" if me["mode"] == EXTENDED else "tail"])
+
+
+def _clashes(graph: Graph, held: list[Place]) -> set[Place]:
+    """The groups that two agents are in, and the places in conflict that two are on."""
+    if not graph.has_exclusions:
+        return set()
+    owners = {part: agent for agent, place in enumerate(held) for part in parts_of(place)}
+    found = {
+        place
+        for pair in graph.conflicts
+        if pair[0] in owners and pair[1] in owners and owners[pair[0]] != owners[pair[1]]
+        for place in pair
+    }
+    for group in graph.groups:
+        if not group.same_direction and len({owners[p] for p in group.places if p in owners}) > 1:
+            found |= spanned(graph, group)
+    return found
 
 
 def _badge_offset(rank: int) -> complex:

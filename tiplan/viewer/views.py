@@ -2,25 +2,31 @@
 
 import math
 from base64 import b64encode
+from functools import partial
 from html import escape
 from pathlib import Path
 
 import numpy as np
 
+from tiplan.formats.description import Description
+from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import Trace
 from tiplan.support.errors import InputError
 from tiplan.support.files import PathArg, write_atomically
 from tiplan.tools.recording import Recording
+from tiplan.viewer.film import Film
 from tiplan.viewer.motion import Motion
 from tiplan.viewer.motion_film import MotionFilm
-from tiplan.viewer.pages import motion_page, trace_page
+from tiplan.viewer.pages import motion_page, site_page, trace_page
+from tiplan.viewer.site_picture import Overlay, Robot, SiteFilm
 from tiplan.viewer.svg import still
 from tiplan.viewer.trace_film import TraceFilm
 
 _MEDIA_TYPES = {".html": "text/html", ".svg": "image/svg+xml", ".gif": "image/gif"}
 _MOST_FRAMES = 200
+_SCREEN, _LEGIBLE_EDGE = 1240 + 620j, 20
 
 
 class View:
@@ -44,27 +50,50 @@ class View:
 
 
 def view(
-    subject: Trace | Recording | Plan,
+    subject: Trace | Recording | Plan | Graph | Instance | Description,
     path: PathArg | None = None,
     *,
     instance: Instance | None = None,
     step: int | None = None,
     heat: bool = False,
 ) -> View:
-    """Draw a counterexample, a recorded run, or a plan for `instance`.
+    """Draw a counterexample, a recorded run, a plan for `instance`, or a site with no run.
 
     The suffix of `path` chooses a self-contained page (.html), a still (.svg) or an animation
     (.gif). Without a path the page is only returned, for a notebook.
 
     `step` is the activation or timestep that a page opens at or a picture shows; -1 is the last.
     Otherwise that is the end of a counterexample or a failed run, or else the start.
-    `heat` shows where
-    the agents of a run or plan wait.
+    `heat` shows where the agents of a run or plan wait.
     """
     suffix = ".html" if path is None else Path(path).suffix.lower()
     if suffix not in _MEDIA_TYPES:
         raise InputError("the name must end in .html, .svg or .gif, which sets the format", path)
-    film = _film(subject, instance, heat)
+    if isinstance(subject, Graph | Instance | Description):
+        if heat or step is not None or instance is not None:
+            raise InputError("a site has no run; leave out --step and --heat, or give a plan")
+        content = _site(subject, suffix)
+    else:
+        content = _run(_film(subject, instance, heat), suffix, step)
+    return View(None if path is None else write_atomically(path, content), suffix, content)
+
+
+def _site(subject: Graph | Instance | Description, suffix: str) -> bytes:
+    if isinstance(subject, Graph):
+        subject = Description("a graph", subject, None)
+    elif isinstance(subject, Instance):
+        subject = Description("an instance", subject.graph, subject)
+    fleet, graph = subject.instance, subject.graph
+    robots = [] if fleet is None else list(map(Robot, fleet.names, fleet.starts))
+    film = partial(
+        SiteFilm, graph, Overlay(robots), title="The site", summary=f"This is {subject}."
+    )
+    if suffix == ".html":
+        return site_page(film(room=_SCREEN, least_spacing=_LEGIBLE_EDGE * (graph.grid is None)))
+    return still(film(), 0) if suffix == ".svg" else _gif(film(), 0)
+
+
+def _run(film: TraceFilm | MotionFilm, suffix: str, step: int | None) -> bytes:
     if step is not None:
         last, every = (
             (film.motion.timesteps, film.motion.every)
@@ -74,8 +103,7 @@ def view(
         if not -last - 1 <= step <= last:
             raise InputError(f"there is no step {step}; choose 0 to {last}, or -1 for the last")
         step = math.ceil(int(step) % (last + 1) / every)
-    content = _rendered(film, suffix, step)
-    return View(None if path is None else write_atomically(path, content), suffix, content)
+    return _rendered(film, suffix, step)
 
 
 def _film(subject: object, instance: Instance | None, heat: bool) -> TraceFilm | MotionFilm:
@@ -85,8 +113,8 @@ def _film(subject: object, instance: Instance | None, heat: bool) -> TraceFilm |
         return MotionFilm(Motion.of_plan(subject, instance), heat=heat)
     if not isinstance(subject, Trace | Recording):
         raise InputError(
-            f"cannot view a {type(subject).__name__}; give a finding's trace, a plan, or the "
-            "recording of a run, which simulate(..., record=True) keeps"
+            f"cannot view a {type(subject).__name__}; give a site, a finding's trace, a plan, or "
+            "the recording of a run, which simulate(..., record=True) keeps"
         )
     if instance is not None and instance != subject.instance:
         raise InputError("a trace or recording brings its own instance; leave out instance=...")
@@ -107,7 +135,7 @@ def _rendered(film: TraceFilm | MotionFilm, suffix: str, step: int | None) -> by
     return motion_page(film, step) if isinstance(film, MotionFilm) else trace_page(film, step)
 
 
-def _gif(film: TraceFilm | MotionFilm, step: int | None) -> bytes:
+def _gif(film: Film, step: int | None) -> bytes:
     """A short run gets frames between its timesteps; anything long skips some."""
     try:
         from tiplan.viewer.gif import animation

@@ -26,7 +26,7 @@ class Painter {
     this.clear();
     if (data.nodes) this.roadmap(heat);
     else this.grid(heat);
-    if (goals) this.goals(agents);
+    if (goals) this.goals(agents, selected);
     if (selected) this.route(selected, route);
     for (const agent of stuck) this.ring(agent, data.colours.stuck, 4);
     if (heat) this.dots(agents);
@@ -93,26 +93,37 @@ class Painter {
     this.edges ??= segments(run.edges);
     this.oneWay ??= segments(run.oneWay);
     this.stations ??= new Set(data.stations);
+    this.parking ??= new Set(data.parking);
     const pixel = 1 / this.camera.scale;
     this.lines(this.edges, edge, Math.max(0.04, 1.5 * pixel));
     const size = Math.max(0.12, 3 * pixel);
     const chevrons = this.oneWay.map((lane) => chevron(lane, size));
     this.lines(chevrons, wall, size / 2);
-    const nameSize = Math.max(0.26, 10 * pixel);
+    for (let node = 0; heat && node < run.nodeCount; node++) {
+      const radius = Math.max(0.5, 6 * pixel);
+      if (run.waits.at(node, 0)) this.disc(...run.place(node), radius, this.nodeColour(node, heat));
+    }
     data.nodes.forEach((name, node) => {
       const [x, y] = run.place(node);
-      const isStation = this.stations.has(node);
-      if (heat && run.waits.at(node, 0)) this.disc(x, y, 0.5, this.nodeColour(node, heat));
-      else if (isStation) this.disc(x, y, Math.max(0.2, 3 * pixel), paper, ink, 1.5 * pixel);
-      else this.disc(x, y, 0.14, data.colours.floor, wall, 0.02);
-      if (isStation || !data.stations) this.label(name, x, y + 0.66, ink, nameSize, 4);
+      const [isStation, isParking] = [this.stations.has(node), this.parking.has(node)];
+      const radius = Math.max(0.2, 3.5 * pixel);
+      if (isStation || isParking) this.disc(x, y, radius, paper, isStation ? ink : edge, 1.5 * pixel);
+      else if (!heat || !run.waits.at(node, 0)) this.disc(x, y, 0.14, data.colours.floor, wall, 0.02);
+      if (isParking) this.label("P", x, y, data.colours.parking, 1.5 * radius);
+      // Stations' names are among the remarks, above the canvas.
+      if (!data.stations) this.label(name, x, y + 0.7, ink, Math.max(0.26, 10 * pixel), 4);
     });
   }
 
-  goals(agents) {
+  /** A goal that several share gives only their number. */
+  goals(agents, selected) {
     const leads = agents.map(({ x, y, goal }) => [[x, y], this.run.place(goal)]);
     this.lines(leads, data.colours.lead, 1.5 / this.camera.scale);
-    for (const agent of agents) this.goal(agent, data.colours.goal);
+    const names = new Map(agents.map(({ goal }) => [goal, []]));
+    for (const { name, goal } of agents) names.get(goal).push(name);
+    names.delete(selected?.goal); // It is drawn with the route.
+    for (const [goal, all] of names)
+      this.goal({ name: all.length > 1 ? `×${all.length}` : all[0], goal }, data.colours.goal);
   }
 
   goal({ name, goal }, colour) {
@@ -120,6 +131,8 @@ class Painter {
     this.pen.strokeStyle = colour;
     this.pen.lineWidth = Math.max(0.04, 1 / this.camera.scale);
     this.pen.strokeRect(x - 0.44, y - 0.44, 0.88, 0.88);
+    const isCovered = data.nodes && this.camera.scale >= PIXELS_FOR_NAMES;
+    if (isCovered) this.disc(x, y, 0.3, data.colours.paper);
     this.label(name, x, y, data.colours.ink);
   }
 
@@ -131,7 +144,7 @@ class Painter {
 
   agents(agents) {
     const small = this.camera.scale < PIXELS_FOR_OUTLINES;
-    const radius = Math.max(AGENT_RADIUS, 2 / this.camera.scale);
+    const radius = Math.max(AGENT_RADIUS, (data.stations ? 5 : 2) / this.camera.scale);
     for (const { name, x, y, style } of agents) {
       const { fill, stroke, ink } = data.styles[style];
       // From afar an outline would hide the fill, and a hollow agent would vanish.

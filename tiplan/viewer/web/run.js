@@ -1,6 +1,7 @@
 // The page of a run or a plan.
 
 const CLICK_PIXELS = 10;
+const LAYERS = ["ground", "remarks"];
 
 const run = await Run.load();
 const number = new Intl.NumberFormat("en").format;
@@ -17,6 +18,9 @@ function show() {
     heat: byId("heat").checked,
     goals: byId("goals").checked,
   });
+  // The scenery is drawn at 100 units to a cell.
+  const transform = `translate(${camera.left} ${camera.top}) scale(${camera.scale / 100})`;
+  for (const id of LAYERS) byId(id).firstChild.setAttribute("transform", transform);
   const count = ({ name }, style) =>
     `${number(agents.filter((agent) => agent.style === style).length)} ${name}`;
   const timestep = Math.min(step * data.every, data.timesteps);
@@ -48,6 +52,19 @@ function showLayers() {
   show();
 }
 
+function markLastArrival() {
+  const frame = Math.ceil(data.lastArrival / data.every);
+  const who = data.stuck.length < data.agents.length ? "The stuck agents' arrivals" : "Arrivals";
+  Object.assign(byId("loop"), { hidden: false, textContent: "stuck" });
+  byId("loop").style.width = `calc((100% - 16px) * ${1 - frame / data.last})`;
+  const button = Object.assign(byId("onset"), { hidden: false });
+  button.textContent = `${who} stop at ${number(data.lastArrival)}`;
+  button.onclick = () => player.stopAt(frame);
+}
+
+for (const id of LAYERS) for (const shape of data[id]) byId(id).firstChild.append(svg(shape));
+byId("ground").classList.toggle("over", !data.nodes);
+if (data.lastArrival !== null) markLastArrival();
 const camera = new Camera({ size: data.size, largest: 100, moved: show, clicked: selectAt });
 const painter = new Painter(run, camera);
 const player = new Player({ last: data.last, stepsPerSecond: data.last < 60 ? 2 : 8, show });
