@@ -389,3 +389,13 @@ def test_a_draw_from_the_stations_does_not_change():
         write_instance("site", Graph.from_grid([[1] * 4] * 2)), agents=3, seed=5
     )
     assert (instance.starts, instance.goals) == ((1, 4, 2), (0, 1, 3))
+
+
+def test_an_experiment_takes_a_sites_options_and_resumes_only_with_the_same(cli, tmp_path):
+    (tmp_path / "full.yaml").write_text(FULL)
+    design = tmp_path / "design.toml"
+    design.write_text('[one]\ninstances = ["full.yaml"]\nagents = [1]\nruns = 1\nradius = 0.1\n')
+    command = ("experiment", design, "--out", tmp_path, "--jobs", 1, "--station", "a", "--station")
+    assert "no node 'z'" in cli(*command, "z").err
+    assert cli(*command, "b").status == 0
+    assert "radius" in cli(*command, "b", "--radius", 0.2).err

@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 
 from tiplan.checkers.explicit.check import check
-from tiplan.formats import read_instance, write_instance, write_map, write_plan
+from tiplan.formats import describe, read_instance, write_instance, write_map, write_plan
 from tiplan.formats.itf import write_trace
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
@@ -318,3 +318,24 @@ def test_a_trace_of_a_users_planner_needs_that_planner(cli, files, swap):
     write_trace("mine.itf.json", replace(swap, planner="Mine"))
     assert "add --planner" in cli("view", "mine.itf.json").err
     assert cli("view", "mine.itf.json", "--planner", "mine.py:Mine").status == 0
+
+
+def test_a_site_is_drawn_with_its_groups_floors_and_conflicts(tmp_path):
+    (tmp_path / "site.yaml").write_text(f"""
+roadmap:
+  edges: [[w, e], [n, s], [e, n], [n, up], [up, desk]]
+  vertices: {{w: [-3, 0], e: [3, 0], n: [0, 3], s: [0, -3], up: [0, 3], desk: [4, 3]}}
+stations: [w, desk]
+parking: [s]
+levels: {{ground: [w, e, n, s], attic: [up, desk]}}
+groups: {{"{HOSTILE}": {{nodes: [n, up]}}}}
+""")
+    picture = view(describe(tmp_path / "site.yaml", radius=0.3), tmp_path / "site.svg").path
+    assert {"ground", "attic", HOSTILE, "desk", "P", "a lift"} <= set(texts(picture))
+    assert [len(groups(picture, role)) for role in ("level", "group", "conflict")] == [2, 1, 1]
+
+
+def test_a_shared_goal_shows_how_many_have_it(tmp_path):
+    crowd = Instance(numbered(nx.path_graph(4)), (0, 1), (3, 3))
+    picture = view(Plan.from_paths([[0], [1]]), tmp_path / "a.svg", instance=crowd).path
+    assert [goal.findtext("{*}text") for goal in groups(picture, "goal")] == ["\u00d72"]

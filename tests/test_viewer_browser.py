@@ -349,3 +349,17 @@ def test_a_simulation_displays_as_a_table_and_a_player(page):
 def test_a_picture_displays_as_an_image(page, tmp_path, suffix):
     page.set_content(view(deadlock_of("greedy"), tmp_path / f"a{suffix}", step=-1)._repr_html_())
     assert page.locator("img").evaluate("(image) => image.naturalWidth") == 860
+
+
+def test_a_site_names_the_node_that_is_pointed_at(page, show):
+    show(PAIR.graph)
+    page.locator("#world circle").first.hover(force=True)
+    assert page.text_content("#position") == HOSTILE
+
+
+def test_a_gridlock_marks_when_arrivals_stopped(page, show):
+    workshop = read_instance(FREEZE.parent / "workshop.building.yaml", agents=4)
+    run = simulate(workshop, lifelong=True, timesteps=5000, record=True).runs[0]
+    show(run.recording)
+    page.click("#onset")
+    assert page.text_content("#position").startswith(f"Timestep {run.last_arrival:,} of")

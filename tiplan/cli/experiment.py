@@ -21,13 +21,26 @@ def command(
     ] = Path("results"),
     jobs: options.Jobs = None,
     scheduler: options.DaskAddress = None,
+    graph: options.GraphName = None,
+    station: options.Stations = None,
+    radius: options.Radius = None,
     as_json: options.Json = False,
 ) -> None:
     """Simulate a grid of instances, planners, delays and seeds; write a table and plots."""
     from tiplan.simulator.experiment import experiment
 
     with showing_progress():
-        result = experiment(file, data=data, plans=plans, out=out, jobs=jobs, scheduler=scheduler)
+        result = experiment(
+            file,
+            data=data,
+            plans=plans,
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            graph=options.one_graph(graph),
+            stations=station,
+            radius=radius,
+        )
         plots = []
         if find_spec("matplotlib"):
             from tiplan.viewer.plots import plot_experiments

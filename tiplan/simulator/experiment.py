@@ -1,6 +1,7 @@
 """`experiment`: a grid of simulations, from a TOML file to a tidy table."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from tiplan.jit import own_code_digest, work_clock
 from tiplan.machine.first_digest import former_code
 from tiplan.runner import require_same_code, run_tasks
 from tiplan.runner.shared import Shared
-from tiplan.simulator.cells import Cell, Folders, cells_of, digest_of
+from tiplan.simulator.cells import Cell, Folders, cells_of
 from tiplan.simulator.simulate import simulate
 from tiplan.support.cores import cores
 from tiplan.support.files import PathArg
@@ -45,13 +46,19 @@ def experiment(
     out: PathArg | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    graph: str | None = None,
+    stations: Sequence[str] | None = None,
+    radius: float | None = None,
 ) -> ExperimentResult:
     """Run every experiment in the file. Instances are looked for beside it and under `data`.
 
     Plans are read from the folder `plans`, or else made. The folder `out` gets results.csv and a
     checkpoint, from which a second call goes on. `scheduler` is the address of a Dask cluster.
+    `graph`, `stations` and `radius` replace those keys in every experiment.
     """
-    began, workers, designs = work_clock(), cores(jobs), read_designs(file)
+    began, workers = work_clock(), cores(jobs)
+    named = list(dict.fromkeys(stations)) if stations else None
+    designs = read_designs(file, graph=graph, stations=named, radius=radius)
     folders = Folders(*(None if path is None else Path(path) for path in (data, plans, out)))
     cells = [cell for design in designs for cell in cells_of(design, folders)]
     tasks = {
@@ -64,7 +71,7 @@ def experiment(
     planners = [cell.arguments["planner"] for cell in cells]
     settings = {f"{d.name}.{key}": value for d in designs for key, value in d.values.items()}
     settings |= {
-        "instances and plans": sorted({digest_of(c.instance, c.arguments["plan"]) for c in cells}),
+        "instances and plans": sorted({cell.digest for cell in cells}),
         "your code": own_code_digest(planners),
     }
     checkpoint = folders.out and folders.out / "experiment.jsonl"

@@ -85,9 +85,8 @@ def _site(subject: Graph | Instance | Description, suffix: str) -> bytes:
         subject = Description("an instance", subject.graph, subject)
     fleet, graph = subject.instance, subject.graph
     robots = [] if fleet is None else list(map(Robot, fleet.names, fleet.starts))
-    film = partial(
-        SiteFilm, graph, Overlay(robots), title="The site", summary=f"This is {subject}."
-    )
+    summary = f"This is {subject}.".replace(", 0 agents.", ".")
+    film = partial(SiteFilm, graph, Overlay(robots), title="The site", summary=summary)
     if suffix == ".html":
         return site_page(film(room=_SCREEN, least_spacing=_LEGIBLE_EDGE * (graph.grid is None)))
     return still(film(), 0) if suffix == ".svg" else _gif(film(), 0)

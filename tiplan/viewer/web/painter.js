@@ -26,7 +26,7 @@ class Painter {
     this.clear();
     if (data.nodes) this.roadmap(heat);
     else this.grid(heat);
-    if (goals) this.goals(agents, selected);
+    if (goals) this.goals(agents, selected, heat);
     if (selected) this.route(selected, route);
     for (const agent of stuck) this.ring(agent, data.colours.stuck, 4);
     if (heat) this.dots(agents);
@@ -116,14 +116,16 @@ class Painter {
   }
 
   /** A goal that several share gives only their number. */
-  goals(agents, selected) {
+  goals(agents, selected, heat) {
     const leads = agents.map(({ x, y, goal }) => [[x, y], this.run.place(goal)]);
     this.lines(leads, data.colours.lead, 1.5 / this.camera.scale);
     const names = new Map(agents.map(({ goal }) => [goal, []]));
     for (const { name, goal } of agents) names.get(goal).push(name);
     names.delete(selected?.goal); // It is drawn with the route.
-    for (const [goal, all] of names)
-      this.goal({ name: all.length > 1 ? `×${all.length}` : all[0], goal }, data.colours.goal);
+    for (const [goal, all] of names) {
+      const name = heat ? "" : all.length > 1 ? `×${all.length}` : all[0];
+      this.goal({ name, goal }, data.colours.goal);
+    }
   }
 
   goal({ name, goal }, colour) {
@@ -131,7 +133,7 @@ class Painter {
     this.pen.strokeStyle = colour;
     this.pen.lineWidth = Math.max(0.04, 1 / this.camera.scale);
     this.pen.strokeRect(x - 0.44, y - 0.44, 0.88, 0.88);
-    const isCovered = data.nodes && this.camera.scale >= PIXELS_FOR_NAMES;
+    const isCovered = name && data.nodes && this.camera.scale >= PIXELS_FOR_NAMES;
     if (isCovered) this.disc(x, y, 0.3, data.colours.paper);
     this.label(name, x, y, data.colours.ink);
   }
