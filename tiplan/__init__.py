@@ -23,16 +23,16 @@ _EXPORTS = {
     "formats": "describe read_instance read_plan "
     "write_instance write_map write_plan write_scenario",
     "formats.itf": "read_trace write_trace",
-    "language.fields": "AgentLink Integer NearbyNodes Nodes Priority",
+    "language.fields": "AgentLink Agents Blocks Integer NearbyNodes Node Nodes Priority",
     "tools.generate": "generate",
     "model.graph": "Graph",
     "model.instance": "Instance",
     "model.plan": "Plan",
-    "language.planner": "Planner",
+    "language.planner": "Planner waiting_rule",
     "tools.recording": "Recording",
     "model.trace": "CONTRACTED EXTENDED NOWHERE REQUESTING Step Trace",
     "tools.validation": "Validation validate",
-    "planners": "CausalPIBT CausalPIBTRepaired CausalPIBTSwap Greedy",
+    "planners": "Banker CausalPIBT CausalPIBTRepaired CausalPIBTSwap FixedRoute Greedy",
     "planners.offline": "PlanResult plan",
     "properties.kinds": "Property always_eventually eventually invariant leads_to",
     "simulator.experiment": "ExperimentResult experiment",
@@ -66,12 +66,15 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from tiplan.formats.itf import read_trace as read_trace, write_trace as write_trace
     from tiplan.language.fields import (
         AgentLink as AgentLink,
+        Agents as Agents,
+        Blocks as Blocks,
         Integer as Integer,
         NearbyNodes as NearbyNodes,
+        Node as Node,
         Nodes as Nodes,
         Priority as Priority,
     )
-    from tiplan.language.planner import Planner as Planner
+    from tiplan.language.planner import Planner as Planner, waiting_rule as waiting_rule
     from tiplan.model.graph import Graph as Graph
     from tiplan.model.instance import Instance as Instance
     from tiplan.model.plan import Plan as Plan
@@ -84,9 +87,11 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         Trace as Trace,
     )
     from tiplan.planners import (
+        Banker as Banker,
         CausalPIBT as CausalPIBT,
         CausalPIBTRepaired as CausalPIBTRepaired,
         CausalPIBTSwap as CausalPIBTSwap,
+        FixedRoute as FixedRoute,
         Greedy as Greedy,
     )
     from tiplan.planners.offline import PlanResult as PlanResult, plan as plan

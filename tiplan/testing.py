@@ -38,6 +38,7 @@ def assert_run_satisfies(
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
     lifelong: bool = False,
+    idle: bool = False,
     fairness: str = "weak",
 ) -> None:
     """Run the schedule and finish fairly; raise AssertionError if that violates a property.
@@ -52,8 +53,9 @@ def assert_run_satisfies(
     if loop is not None and {step.agent for step in turn} != everyone:
         raise InputError("the loop must activate every agent")
     require_choice("fairness", fairness, FAIRNESS)
-    system = make_system(instance, planner, scheme_for(priority, lifelong), plan, lifelong=lifelong)
-    wanted = resolve_properties(properties, system.planner, lifelong=lifelong)
+    scheme = scheme_for(priority, lifelong, idle)
+    system = make_system(instance, planner, scheme, plan, lifelong=lifelong, idle=idle)
+    wanted = resolve_properties(properties, system.planner, lifelong=lifelong, site=instance.graph)
     trial = Trial(system, [*MODEL, *wanted], fairness)
     _assert_no_violation(trial, steps, schedule_of(turn) if turn else in_turn(system))
 
@@ -76,7 +78,8 @@ def state_machine(
         @stateful.initialize(instance=instances)
         def place(self, instance: Instance) -> None:
             system = make_system(instance, planner, priority)
-            self.trial = Trial(system, [*MODEL, *resolve_properties(properties, system.planner)])
+            wanted = resolve_properties(properties, system.planner, site=instance.graph)
+            self.trial = Trial(system, [*MODEL, *wanted])
             self.steps: list[Step] = []
 
         @stateful.rule(agent=st.integers(min_value=0), ties=tie_choices(), times=st.integers(1, 6))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from tiplan.checkers.runs import NotACounterexample, Run, explore_trap
+from tiplan.checkers.runs import NotACounterexample, Run, explore_trap, waits_in
 from tiplan.language.planner import name_of
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
@@ -63,7 +63,9 @@ def replay(
     if property is None and trace.violates not in PROPERTIES and not rule_fails:
         raise InputError(f"the trace is about {trace.violates}; add --property FILE.py:NAME")
     rule, lifelong = planner or trace.planner, trace.lifelong
-    system = make_system(trace.instance, rule, trace.priority, trace.plan, lifelong=lifelong)
+    system = make_system(
+        trace.instance, rule, trace.priority, trace.plan, lifelong=lifelong, idle=trace.idle
+    )
     named = [property or trace.violates]
     asked = () if rule_fails else resolve_properties(named, system.planner, lifelong=lifelong)
     try:
@@ -118,19 +120,21 @@ def _run(system: System, prop: Property, steps: Sequence[Step], loop: int | None
 
 
 def _judged(run: Run, prop: Property, loop: int | None, trap: int | None) -> Trace:
-    guilty = run.guilty(prop, loop)
+    guilty, waits = run.guilty(prop, loop), waits_in(run.execution.system, run.execution.world)
     if trap is not None:
         if loop is None:
             raise NotACounterexample("a trap is shown by a loop inside it")
         guilty, trap = explore_trap(run.execution, prop, guilty, trap)
     onset = run.onset(prop, loop, guilty)
-    return replace(run.trace(prop.name, guilty), loop=loop, trap=trap, onset=onset)
+    return replace(run.trace(prop.name, guilty), loop=loop, trap=trap, onset=onset, waits=waits)
 
 
 def _confirm_violation(system: System, prop: Property, trace: Trace) -> str:
     run = _run(system, prop, trace.steps, trace.loop)
     _require_same_run(trace, run.trace(prop.name, 0))
     real = _judged(run, prop, trace.loop, trace.trap)
+    if trace.waits and trace.waits != real.waits:
+        raise NotACounterexample("the trace misstates who waits for whom")
     if real.culprits != trace.culprits:
         raise NotACounterexample("the trace blames other agents than the run does")
     if real.trap != trace.trap or trace.onset not in (None, real.onset):

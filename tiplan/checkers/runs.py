@@ -8,11 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tiplan.language.planner import name_of
+from tiplan.language.agent import agent_in
+from tiplan.language.planner import has_waiting_rule, name_of
 from tiplan.machine.execution import Execution
-from tiplan.memory.world import FAULT
+from tiplan.machine.system import System
+from tiplan.memory.world import FAULT, World
 from tiplan.model.trace import NO_ERRORS, Step, Trace
 from tiplan.properties.kinds import Property
+from tiplan.properties.standard import waits_for
 from tiplan.support.errors import PlannerError
 from tiplan.support.progress import report
 
@@ -76,6 +79,7 @@ class Run:
             steps=tuple(self.steps),
             states=tuple(self.states),
             lifelong=system.lifelong,
+            idle=system.idle,
         )
 
     def ending_in(self, error: PlannerError) -> Trace:
@@ -126,6 +130,14 @@ class Run:
             self._at_work = prop
             asked = (self.execution.failing(p, compiled=quickly) for p in prop.predicates)
             history.append(history[-1] if is_known else list(asked))
+
+
+def waits_in(system: System, world: World) -> tuple[tuple[int, int], ...]:
+    """Who waits for whom, where the requests alone do not say."""
+    if not (system.instance.graph.has_exclusions or has_waiting_rule(system.planner)):
+        return ()
+    agents = [agent_in(system.planner, world, index) for index in range(world.agent_count)]
+    return tuple((a.index, b.index) for a in agents for b in agents if waits_for(a, b))
 
 
 def guilty_agents(prop: Property, failing: Failing, loop: int | None, agents: int) -> int:

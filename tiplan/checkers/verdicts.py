@@ -9,6 +9,7 @@ from typing import Literal
 from tiplan.machine.system import PRIORITIES
 from tiplan.model.trace import Trace
 from tiplan.properties.kinds import Property
+from tiplan.properties.standard import is_on_no_cycle_of_waits
 from tiplan.support.errors import InputError, require_choice
 from tiplan.support.files import PathArg
 
@@ -27,8 +28,10 @@ class Finding:
     """For a violation, a counterexample that has been replayed through the planner."""
 
 
-def scheme_for(priority: str | None, lifelong: bool) -> str:
+def scheme_for(priority: str | None, lifelong: bool, idle: bool = False) -> str:
     """The priority scheme, where None stands for the usual one."""
+    if idle and not lifelong:
+        raise InputError("--idle is about robots that wait for their next order; add --lifelong")
     if lifelong and priority not in (None, "waiting"):
         raise InputError(
             "--lifelong needs the finite priority scheme waiting; leave --priority out"
@@ -41,6 +44,14 @@ def scheme_for(priority: str | None, lifelong: bool) -> str:
 def under(fairness: str, prop: Property) -> str:
     """What qualifies a verdict on this property. Weak fairness is the model's own."""
     return "under random fairness" if fairness == "random" and prop.kind != "invariant" else ""
+
+
+def caveats(prop: Property, *, is_busy: bool, standstill: bool) -> list[str]:
+    """What a reader of "holds" might take for granted. A fleet `is_busy` if orders never stop."""
+    remarks = ["if orders never stop (see --idle)"] * (is_busy and prop.kind != "invariant")
+    if standstill and prop.holds is is_on_no_cycle_of_waits:
+        remarks += ["but the fleet can come to a standstill without a cycle (see reachability)"]
+    return remarks
 
 
 def save_traces(traces: Mapping[str, Trace | None], folder: PathArg | None) -> dict[str, Path]:

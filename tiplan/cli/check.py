@@ -20,7 +20,7 @@ from tiplan.cli.output import finish, showing_progress, status_of
 if TYPE_CHECKING:
     from tiplan.checkers.explicit.check import CheckResult
 
-_DEFAULTS = {"planner": "causal-pibt", "fairness": "weak", "lifelong": False}
+_DEFAULTS = {"planner": "causal-pibt", "fairness": "weak", "lifelong": False, "idle": False}
 
 
 @options.with_placement
@@ -33,6 +33,7 @@ def command(
     priority: options.CheckedPriority = None,
     properties: options.Properties = None,
     lifelong: options.EndlessOrders = False,
+    idle: options.Idle = False,
     fairness: options.Fairness = "weak",
     max_states: Annotated[int | None, Option(help="Give up after so many states.")] = None,
     max_seconds: Annotated[float | None, Option(help="Give up after so long.")] = None,
@@ -58,6 +59,7 @@ def command(
             priority=priority,
             properties=properties or None,
             lifelong=lifelong,
+            idle=idle,
             fairness=fairness,
             plan=options.plan_for(planner, plan, instance),
             max_states=max_states,
@@ -74,13 +76,15 @@ def command(
         "depth": result.depth,
         "seconds": result.seconds,
         "lifelong": result.lifelong,
+        "idle": result.idle,
+        "standstill": result.standstill,
         "fairness": result.fairness,
         "unmet_premises": result.unmet_premises,
         "properties": findings_json(result.properties, saved),
         "coverage": _coverage_json(result),
         "next": None,
     }
-    lines = _summary(result)
+    lines = _summary(result, planner in ("causal-pibt", "causal-pibt-repaired"))
     if result.stopped and any(f.verdict == "unknown" for f in result.properties.values()):
         shared: dict[str, Any] = {
             "planner": planner,
@@ -88,7 +92,7 @@ def command(
             "priority": priority,
             "fairness": fairness,
         }
-        shared |= {"lifelong": lifelong, "property": properties}
+        shared |= {"lifelong": lifelong, "idle": idle, "property": properties}
         data["next"] = _fuzz_command(file, vars(placement) | shared)
         lines.append(f"The next step is a hunt, which goes far deeper:\n  {data['next']}")
     text = "\n".join([findings_text(result.properties, saved), "", *lines])
@@ -105,12 +109,15 @@ def _fuzz_command(file: Path, given: dict[str, Any]) -> str:
     return shlex.join([*words, "--max-seconds", "60"])
 
 
-def _summary(result: CheckResult) -> list[str]:
+def _summary(result: CheckResult, is_the_papers: bool) -> list[str]:
     extent = "the search is complete" if result.complete else f"incomplete, to depth {result.depth}"
     size = f"{result.states:,} states in {result.seconds:.2f} s"
     size += ", over every sequence of orders" * result.lifelong
+    size += ", which never stop" * (result.lifelong and not result.idle)
     lines = [f"{size}; {extent}. Fairness: {result.fairness}."]
-    if result.unmet_premises:
+    if result.standstill:
+        lines.append("The fleet can come to a standstill, with a goal not yet reached.")
+    if result.unmet_premises and is_the_papers:
         lines.append(
             f"The paper's Theorem 2 does not apply: {' and '.join(result.unmet_premises)}."
         )

@@ -27,6 +27,7 @@ def command(
     priority: options.CheckedPriority = None,
     properties: options.Properties = None,
     lifelong: options.EndlessOrders = False,
+    idle: options.Idle = False,
     fairness: options.Fairness = "weak",
     seed: Annotated[int, Option(help="The same seed tries the same examples.")] = 0,
     examples: Annotated[
@@ -62,6 +63,7 @@ def command(
             properties=properties or None,
             plan=None if instance is None else options.plan_for(planner, plan, instance),
             lifelong=lifelong,
+            idle=idle,
             fairness=fairness,
             seed=seed,
             examples=examples,

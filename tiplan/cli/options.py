@@ -64,8 +64,8 @@ PlannerName = Annotated[
     str,
     Option(
         "--planner",
-        help="greedy, causal-pibt, causal-pibt-repaired, causal-pibt-swap, fsp, mcp or "
-        "FILE.py:NAME.",
+        help="greedy, causal-pibt, causal-pibt-repaired, causal-pibt-swap, fixed-route, banker, "
+        "fsp, mcp or FILE.py:NAME.",
     ),
 ]
 PlanFile = Annotated[
@@ -86,6 +86,9 @@ CheckedPriority = Annotated[
 ]
 EndlessOrders = Annotated[
     bool, Option("--lifelong", help="After each arrival, try every other station as the goal.")
+]
+Idle = Annotated[
+    bool, Option("--idle", help="With --lifelong: the next order may come later, or never.")
 ]
 Fairness = Annotated[
     str,

@@ -48,8 +48,12 @@ def command(
     ] = None,
     scheduler: Annotated[str | None, Option(help="mapf-dp or async.  [default: mapf-dp]")] = None,
     termination: Annotated[
-        str, Option(help="strong: all on their goals at once; weak: each has been there.")
-    ] = "strong",
+        str | None,
+        Option(
+            help="strong: all on their goals at once; weak: each has been there.  "
+            "[default: strong; banker, weak]"
+        ),
+    ] = None,
     max_delay: Annotated[
         float | None, Option(help="Each agent's chance of delay is drawn from 0 to this.")
     ] = None,
@@ -64,6 +68,11 @@ def command(
         list[str] | None, Option(metavar="AGENT:TIME", help="Stop an agent for good. Repeatable.")
     ] = None,
     lifelong: Annotated[bool, Option("--lifelong", help="A new goal on each arrival.")] = False,
+    idle: options.Idle = False,
+    speed: Annotated[
+        float | None, Option(help="In metres a second, to count orders an hour.")
+    ] = None,
+    dwell: Annotated[float | None, Option(help="The seconds spent at each station.")] = None,
     timesteps: Annotated[
         int | None, Option(help="Stop after so many.  [default with --lifelong: 1000]")
     ] = None,
@@ -99,6 +108,9 @@ def command(
             "delays": None if delays is None else _probabilities(delays),
             "stalls": stalls + [_stall(text, instance, "AGENT:TIME") for text in crash or ()],
             "lifelong": lifelong,
+            "idle": idle,
+            "speed": speed,
+            "dwell": dwell,
             "timesteps": timesteps,
             "max_activations": max_activations,
             "distance_memory": distance_memory,
@@ -204,9 +216,13 @@ def _json(result: SimulationResult, lifelong: bool) -> dict[str, Any]:
         "activations_mean": fmean(run.activations for run in result.runs),
         "arrived_mean": fmean(run.arrived for run in result.runs),
         "throughput": result.throughput if lifelong else None,
+        "orders_an_hour": result.orders_an_hour,
+        "wait_mean": result.wait_mean,
+        "wait_longest": result.wait_longest,
         "seconds": result.seconds,
         "results": [
-            {k: v for k, v in vars(run).items() if k != "recording"} for run in result.runs
+            {k: v for k, v in vars(run).items() if k not in ("recording", "waits_at")}
+            for run in result.runs
         ],
     }
 
@@ -217,6 +233,9 @@ def _text(result: SimulationResult, agents: int, lifelong: bool, advice: str | N
         "sum of costs": data["soc_mean"],
         "makespan": data["makespan_mean"],
         "arrivals a timestep": data["throughput"],
+        "orders an hour": data["orders_an_hour"],
+        "wait an order (s)": data["wait_mean"],
+        "longest wait (s)": data["wait_longest"],
         "last arrival": fmean(run.last_arrival or 0 for run in result.runs) if lifelong else None,
         f"arrived, of {agents:,}": data["arrived_mean"] if failed else None,
         "activations": data["activations_mean"],

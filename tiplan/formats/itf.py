@@ -15,15 +15,17 @@ from tiplan.formats.text import read_text
 from tiplan.language.agent import FAULTS
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.trace import MODE_NAMES, NOWHERE, Configuration, Step, Trace
+from tiplan.model.trace import MODE_NAMES, NOWHERE, SERVED_FIELD, Configuration, Step, Trace
 from tiplan.support.errors import InputError, require_choice, require_format
 from tiplan.support.files import PathArg, write_atomically
 
-FORMAT_VERSION = 2
-"""Version 1 had no onset, trap, error, lifelong or sparse."""
+FORMAT_VERSION = 3
+"""Version 1 had no onset, trap, error, lifelong or sparse. Version 2 had no idle, waits, groups or
+conflicts, and only sets of nodes."""
 
 _MOST_IN_FULL = 50_000
 """States times agents."""
+_MEMBER_KINDS = {"agents": "agent", "numbers": "integer"}
 _MODEL_KINDS = {"tail": "node", "head": "node", "mode": "mode", "fault": "integer"}
 
 
@@ -39,12 +41,14 @@ def write_trace(path: PathArg, trace: Trace) -> Path:
             "priority": trace.priority,
             "plan": trace.plan and trace.plan.positions.tolist(),
             "lifelong": trace.lifelong,
+            "idle": trace.idle,
         },
         "property": trace.violates,
         "culprits": trace.culprits,
         "onset": trace.onset,
         "trap": trace.trap,
         "error": trace.error,
+        "waits": trace.waits,
         "sparse": sparse,
         "kinds": trace.kinds,
         "schedule": [step._asdict() for step in trace.steps],
@@ -95,6 +99,8 @@ def _value_json(instance: Instance, kind: str, value: Any) -> Any:
         return _value_json(instance, "nodes", {value} - {NOWHERE})
     if kind == "nodes":
         return {"#set": [instance.graph.name(node) for node in sorted(value)]}
+    if kind in _MEMBER_KINDS:
+        return {"#set": [_value_json(instance, _MEMBER_KINDS[kind], k) for k in sorted(value)]}
     if kind in ("mode", "agent"):
         return (MODE_NAMES if kind == "mode" else instance.names)[value]
     return {"#bigint": str(value)}
@@ -105,9 +111,14 @@ def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
     # The order comes from the list, since tools that rewrite JSON may sort an object's keys.
     kinds = {field: meta["kinds"][field] for field in document["vars"]}
     plan, lifelong = meta["options"]["plan"], meta["options"].get("lifelong", False)
-    if not isinstance(lifelong, bool):
-        raise InputError("lifelong is neither true nor false")
+    idle, agents = meta["options"].get("idle", False), range(instance.agent_count)
+    if not isinstance(lifelong, bool) or not isinstance(idle, bool):
+        raise InputError("lifelong or idle is neither true nor false")
+    waits = tuple((one, other) for one, other in map(numbers, meta.get("waits", ())))
+    if not all(agent in agents for pair in waits for agent in pair):
+        raise InputError("its waits are not between its agents")
     required = _MODEL_KINDS | ({"goal": "node"} if lifelong else {})
+    required |= {SERVED_FIELD: "integer"} if idle else {}
     if kinds != meta["kinds"] or kinds | required != kinds:
         raise InputError("its vars are not the fields that it declares")
     nodes = {instance.graph.name(node): node for node in range(len(instance.graph))}
@@ -132,6 +143,8 @@ def _trace_from(document: dict[str, Any], meta: dict[str, Any]) -> Trace:
         trap=_optional(meta.get("trap"), int),
         error=_optional(meta.get("error"), str),
         lifelong=lifelong,
+        idle=idle,
+        waits=waits,
     )
 
 
@@ -160,6 +173,8 @@ def _state_from(
             return node
         if kind == "nodes":
             return frozenset(nodes[name] for name in written["#set"])
+        if kind in _MEMBER_KINDS:
+            return frozenset(value(_MEMBER_KINDS[kind], member) for member in written["#set"])
         if kind in ("mode", "agent"):
             names = MODE_NAMES if kind == "mode" else instance.names
             require_choice(kind, written, names)

@@ -99,7 +99,8 @@ class _Function:
             self.do(f"store {self.typed(result)}, ptr %out{k}")
             given.append(f"ptr %out{k}")
         number = 0 if self.is_entry else self.module.routines[routine]
-        head = f"define internal i64 @r{number}({', '.join(given)}) alwaysinline nounwind {{"
+        inlining = "noinline" if "is_out_of_line" in vars(routine.function) else "alwaysinline"
+        head = f"define internal i64 @r{number}({', '.join(given)}) {inlining} nounwind {{"
         return "\n".join([head, *self.slots, *self.lines, "ret i64 0", "}"])
 
     # Values

@@ -25,6 +25,12 @@ def bookkeeping(function: F) -> F:
     return function
 
 
+def out_of_line(function: F) -> F:
+    """Mark a long function that is to be called. Copying it to each use would take minutes."""
+    vars(function)["is_out_of_line"] = True
+    return function
+
+
 def wrap(value: int) -> int:
     """The value as a signed 64-bit word holds it."""
     return (value + 2**63) % 2**64 - 2**63

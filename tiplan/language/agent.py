@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import index as whole
 from typing import Annotated, Any, Self, TypeVar
 
-from tiplan.jit import View, call, inlined, like
+from tiplan.jit import View, inlined, like
 from tiplan.jit.primitives import prepared
 from tiplan.language.contest import Contest
 from tiplan.language.sets import Node
 from tiplan.language.stored_sets import Zone
-from tiplan.memory.orders import note_arrival
-from tiplan.memory.world import ARRIVALS, FAULT, HEAD, JUST_ARRIVED, MODE, NOBODY, RANK, TAIL, World
+from tiplan.memory.orders import is_served, note_arrival
+from tiplan.memory.world import ARRIVALS, FAULT, HEAD, MODE, NOBODY, RANK, TAIL, World
 from tiplan.model.graph import Graph
 from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE, REQUESTING
 
@@ -257,9 +257,8 @@ def fleet_size(agent: Agent) -> int:
 
 
 def just_arrived(agent: Agent) -> bool:
-    """In lifelong checking: true from an arrival until the agent's next activation."""
-    world = agent._owner
-    return world.lifelong != 0 and column_of(agent, world.order_column + JUST_ARRIVED) != 0
+    """In lifelong checking: from an arrival until the agent's next activation, or while idle."""
+    return agent._owner.lifelong != 0 and is_served(agent._owner, agent._index)
 
 
 def named_node(agent: Agent, key: int) -> Node:
@@ -279,12 +278,7 @@ def named_number(agent: Agent, key: int, node: int) -> int:
 def _arrive(agent: Agent) -> None:
     world = agent._owner
     set_column(agent, ARRIVALS, agent.arrivals + 1 if world.counting else 1)
-    if world.order_column:
-        note_arrival(world, agent._index)
-    if len(world.next_goals):
-        world.goals[agent._index] = world.next_goals[agent._index]
-        if world.on_new_goal:
-            call(world.on_new_goal, world, agent._index)
+    note_arrival(world, agent._index)
 
 
 def _breach(agent: Agent, fault: int) -> None:

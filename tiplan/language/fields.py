@@ -1,18 +1,20 @@
 """The per-agent fields that a planner can declare. All of them are part of the state.
 
-A row holds the model's columns, then the one-word fields, the nearby sets and the node sets.
+A row holds the model's columns, then the one-word fields, the nearby sets and the other sets.
 """
 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from tiplan.jit import inlined
-from tiplan.language.agent import Agent, Rank, column_of, peer_of, set_column, world_of
+from tiplan.language import sets
+from tiplan.language.agent import Agent, Rank, column_of, node_of, peer_of, set_column, world_of
+from tiplan.language.agent_sets import AgentSet, BlockSet
 from tiplan.language.stored_sets import NearbySet, NodeSet
 from tiplan.memory.world import MODEL_COLUMNS
 from tiplan.support.errors import InputError
 
-A = TypeVar("A")
+A = TypeVar("A", bound=Agent)
 Access = tuple[Callable[[Any], Any], Callable[[Any, Any], None]]
 
 
@@ -111,17 +113,35 @@ class AgentLink(Field):
         def __set__(self, agent: A, value: A) -> None: ...
 
 
+class Node(Field):
+    """Any one node. At first it is the agent's start."""
+
+    kind = "node"
+
+    def access(self, name: str, place: int) -> Access:
+        column = MODEL_COLUMNS + place
+
+        def read(agent: Agent) -> sets.Node:
+            return column_of(agent, column)
+
+        def write(agent: Agent, node: Any) -> None:
+            set_column(agent, column, node_of(agent, node))
+
+        return read, write
+
+    if TYPE_CHECKING:
+
+        def __get__(self, agent: object, owner: type) -> int: ...
+        def __set__(self, agent: object, value: int) -> None: ...
+
+
 class Nodes(Field):
     """A set of any nodes, empty at first."""
 
     kind = "nodes"
 
     def access(self, name: str, place: int) -> Access:
-        def read(agent: Agent) -> NodeSet:
-            world = world_of(agent)
-            column = world.sets_column + place * world.set_words
-            return NodeSet(world, agent.index, agent.index * world.stride + column)
-
+        read = _reading_set(place)
         return read, _assigning(read)
 
     if TYPE_CHECKING:
@@ -149,6 +169,59 @@ class NearbyNodes(Field):
         def __set__(self, agent: object, value: Iterable[int]) -> None: ...
 
 
+class Agents(Field):
+    """A set of agents, empty at first."""
+
+    kind = "agents"
+
+    def access(self, name: str, place: int) -> Access:
+        members = _reading_set(place)
+
+        @inlined
+        def read(agent: Agent) -> Any:
+            return AgentSet(agent, members(agent))
+
+        return read, _assigning(read)
+
+    if TYPE_CHECKING:
+
+        def __get__(self, agent: A, owner: type) -> AgentSet[A]: ...
+        def __set__(self, agent: A, value: Iterable[A]) -> None: ...
+
+
+class Blocks(Field):
+    """The same-direction blocks that the agent holds, none at first."""
+
+    kind = "numbers"
+
+    def access(self, name: str, place: int) -> Access:
+        members = _reading_set(place)
+        misuse = f"the field {name!r} changes only through its enter() and keep()"
+
+        @inlined
+        def read(agent: Agent) -> Any:
+            return BlockSet(agent, members(agent))
+
+        @inlined
+        def write(agent: Agent, value: Any) -> None:
+            raise TypeError(misuse)
+
+        return read, write
+
+    if TYPE_CHECKING:
+
+        def __get__(self, agent: object, owner: type) -> BlockSet: ...
+
+
+def _reading_set(place: int) -> Callable[[Agent], NodeSet]:
+    def read(agent: Agent) -> NodeSet:
+        world = world_of(agent)
+        column = world.sets_column + place * world.set_words
+        return NodeSet(world, agent.index, agent.index * world.stride + column)
+
+    return read
+
+
 def _assigning(read: Callable[[Any], Any]) -> Callable[[Any, Any], None]:
     @inlined
     def write(agent: Agent, nodes: Iterable[int]) -> None:
@@ -158,10 +231,10 @@ def _assigning(read: Callable[[Any], Any]) -> Callable[[Any, Any], None]:
 
 
 def groups_of(fields: dict[str, Field]) -> tuple[list[str], list[str], list[str]]:
-    """The names of the one-word fields, the nearby sets and the node sets, as a row has them."""
+    """The names of the one-word fields, the nearby sets and the other sets, as a row has them."""
     nearby = [name for name, field in fields.items() if isinstance(field, NearbyNodes)]
-    sets = [name for name, field in fields.items() if isinstance(field, Nodes)]
-    return [name for name in fields if name not in nearby + sets], nearby, sets
+    large = [name for name, field in fields.items() if isinstance(field, Nodes | Agents | Blocks)]
+    return [name for name in fields if name not in nearby + large], nearby, large
 
 
 def accessors_of(fields: dict[str, Field]) -> dict[str, Accessor]:

@@ -16,7 +16,10 @@ _FIXED = {
     *("_owner", "_index", "_offset", "__eq__", "__ne__"),
 }
 """The properties rest on these. To replace one would change what a verdict means."""
-_FREE = {"agent_count", "nears_goal", "node", "zone", "number"}
+_FREE = {
+    *("agent_count", "nears_goal", "node", "zone", "number", "has_order"),
+    *("excluded", "excludes", "in_group", "way", "obstructs", "havens_near", "first_haven"),
+}
 _MACHINERY = {"__init__", "__new__", "__setattr__", "__getattribute__"}
 _HOOKS = ("when_contracted", "when_requesting", "when_extended", "setup", "pending")
 

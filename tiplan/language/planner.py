@@ -1,10 +1,10 @@
 """The base class of every rule."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from inspect import currentframe
 from traceback import walk_stack
 from types import FunctionType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -15,13 +15,23 @@ from tiplan.language.contest import Contest
 from tiplan.language.fields import Field, accessors_of
 from tiplan.language.names import hider_of, refuse_field_names
 from tiplan.language.sets import Node
+from tiplan.language.site import AgentOnSite
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import REQUESTING
 
+F = TypeVar("F", bound=Callable[..., bool])
 
-class Planner(Agent):
+
+def waiting_rule(method: F) -> F:
+    """Mark the method that says whether a requesting agent waits for another, beyond what that
+    one occupies. The deadlock properties then count these waits too."""
+    vars(method)["is_waiting_rule"] = True
+    return method
+
+
+class Planner(AgentOnSite):
     """What an agent does when it is activated. `self` is that agent.
 
     Subclass it, declare fields as class attributes and write the `when_` methods. The fields are
@@ -33,7 +43,11 @@ class Planner(Agent):
     _own_fields: ClassVar[dict[str, Field]] = {}
     _fields: ClassVar[dict[str, Field]] = {}
     _needs_plan = False
-    _derived = ("_name", "_fields", "_place")
+    _moves_on = False
+    """Whether it serves orders by their age, and may leave a goal that it has reached."""
+    _waiting_rule_name = ""
+    _waiting_rule: ClassVar[Any] = None
+    _derived = ("_name", "_fields", "_place", "_waiting_rule")
 
     def __init_subclass__(cls) -> None:
         cls._name = vars(cls).get("_name", cls.__name__)
@@ -49,9 +63,13 @@ class Planner(Agent):
         for name, accessor in accessors_of(cls._fields).items():
             if not hider_of(cls, name):  # That is refused when the planner is used.
                 setattr(cls, name, accessor)
-        for member in vars(cls).values():
+        for name, member in list(vars(cls).items()):
             if isinstance(member, FunctionType) and not cls.__module__.startswith("tiplan."):
                 keep_source(member)
+            if isinstance(member, FunctionType) and "is_waiting_rule" in vars(member):
+                cls._waiting_rule_name = name
+        if cls._waiting_rule_name:
+            cls._waiting_rule = getattr(cls, cls._waiting_rule_name)
 
     def setup(self) -> None:
         """Give the agent's fields their first values."""
@@ -158,6 +176,14 @@ def fields_of(planner: type[Planner]) -> dict[str, Field]:
 
 def needs_plan(planner: type[Planner]) -> bool:
     return planner._needs_plan
+
+
+def moves_on(planner: type[Planner]) -> bool:
+    return planner._moves_on
+
+
+def has_waiting_rule(planner: type[Planner]) -> bool:
+    return planner._waiting_rule_name != ""
 
 
 def plan_table(planner: type[Planner], instance: Instance, plan: Plan | None) -> Ints:

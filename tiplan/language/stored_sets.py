@@ -116,7 +116,7 @@ class NodeSet(_Field):
         node = index(node)
         if not 0 <= node < len(self._owner.holder):
             raise OverflowError("a set of nodes was given something that is not a node")
-        self._merge((node >> 5) << 32 | 1 << (node & 31), 0)
+        self._insert(node)
 
     def discard(self, node: int) -> None:
         node = index(node)
@@ -161,6 +161,9 @@ class NodeSet(_Field):
         while self._chunk(place) | other._chunk(place):
             self._put(place, other._chunk(place))
             place += 1
+
+    def _insert(self, number: int) -> None:
+        self._merge((number >> 5) << 32 | 1 << (number & 31), 0)
 
     def _first_from(self, node: int) -> int:
         """The least member that is not below the node, or -1."""

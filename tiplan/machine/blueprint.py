@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from tiplan.jit.arena import new_arena
 from tiplan.language.fields import groups_of
 from tiplan.language.planner import Planner, fields_of, plan_table
 from tiplan.memory.distances import Distances, acquire_table, new_distances
+from tiplan.memory.exclusions import Exclusions, exclusions_of
 from tiplan.memory.facts import Facts, new_facts
 from tiplan.memory.orders import LOWEST
 from tiplan.memory.routes import new_routes
 from tiplan.memory.ties import MAX_TIES, Ties
+from tiplan.memory.ways import Ways, no_ways, with_own_tables
 from tiplan.memory.world import (
     ARRIVALS,
     GOAL,
@@ -22,6 +25,7 @@ from tiplan.memory.world import (
     MODEL_COLUMNS,
     ORDER_COLUMNS,
     RANK,
+    SERVED,
     TAIL,
     World,
     rebuild_indexes,
@@ -29,7 +33,7 @@ from tiplan.memory.world import (
 from tiplan.model.graph import Graph, Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.model.trace import NOWHERE
+from tiplan.model.trace import IDLE, NOWHERE
 from tiplan.support.progress import report
 from tiplan.tools.stations import stations_for
 
@@ -43,6 +47,7 @@ class Blueprint:
     distance_budget: int | None
     coverage: bytearray
     lifelong: bool
+    idle: bool
 
     @property
     def stride(self) -> int:
@@ -50,13 +55,21 @@ class Blueprint:
 
     @cached_property
     def facts(self) -> Facts:
-        return new_facts(self.instance.graph)
+        return new_facts(self.instance.graph, ways=self._ways.lay)
+
+    @cached_property
+    def _ways(self) -> "_WaysOnDemand":
+        return _WaysOnDemand(self.instance, self._exclusions)
+
+    @cached_property
+    def _exclusions(self) -> Exclusions:
+        return exclusions_of(self.instance.graph)
 
     def bare_world(self, distances: Distances | None = None) -> World:
         """With rows of zeros."""
         graph, agents = self.instance.graph, self.instance.agent_count
         priorities = agents * (1 + len(self._layout["priority_columns"]))
-        return self._shared.replaced(
+        world = self._shared.replaced(
             distances=distances or self._distances,
             table_begin=np.zeros(agents, np.int64) if distances else self._table_begin.copy(),
             rows=unshared(agents * self.stride, np.int64),
@@ -68,7 +81,11 @@ class Blueprint:
             ties=Ties(choices=unshared(MAX_TIES, np.int32), options=unshared(MAX_TIES, np.int32)),
             arena=new_arena(),
             moved=unshared(agents + 32, np.int32),
+            walk=unshared(agents, np.int32),
+            walked_in=unshared(agents, np.int64),
         )
+        self._ways.equip(world)
+        return world
 
     def starting_world(self) -> World:
         """With the agents on their starts, before `setup`."""
@@ -76,10 +93,17 @@ class Blueprint:
         rows = np.asarray(world.rows).reshape(instance.agent_count, self.stride)
         rows[:, TAIL], rows[:, HEAD] = instance.starts, NOWHERE
         rows[:, ARRIVALS] = rows[:, TAIL] == instance.goals
+        fields = fields_of(self.planner)
+        for k, name in enumerate(groups_of(fields)[0]):
+            if fields[name].kind == "node":
+                rows[:, MODEL_COLUMNS + k] = instance.starts
         if column := world.order_column:  # At first, as under `once`.
             rising = np.argsort(-rows[:, ARRIVALS], kind="stable")
             rows[rising, column + RANK] = LOWEST + 1 + np.arange(len(rows))
             rows[:, column + GOAL] = instance.goals if self.lifelong else 0
+            if self.idle:
+                rows[rows[:, ARRIVALS] > 0, column + RANK] = LOWEST
+                rows[rows[:, ARRIVALS] > 0, column + SERVED] = IDLE
         rebuild_indexes(world)
         return world
 
@@ -92,6 +116,9 @@ class Blueprint:
             agent_count=self.instance.agent_count,
             counting=self.priority == "counting",
             lifelong=self.lifelong,
+            idle=self.idle,
+            exclusions=self._exclusions,
+            ways=no_ways(),
             lowest_rank=LOWEST,
             facts=self.facts,
             coverage=np.frombuffer(self.coverage, np.uint8),
@@ -101,7 +128,8 @@ class Blueprint:
     def _layout(self) -> dict[str, Any]:
         graph, fields = self.instance.graph, fields_of(self.planner)
         words, nearby, sets = groups_of(fields)
-        nearby_words, set_words = graph.max_degree // 32 + 1, -(-len(graph) // 32)
+        most_members = max(len(graph), len(self._exclusions.block_of))
+        nearby_words, set_words = graph.max_degree // 32 + 1, -(-most_members // 32)
         sets_column = MODEL_COLUMNS + len(words) + len(nearby) * nearby_words
         end, is_ranked = sets_column + len(sets) * set_words, self.priority == "waiting"
         ranked = [k for k, name in enumerate(words) if fields[name].kind == "priority"]
@@ -163,6 +191,29 @@ class Blueprint:
     @cached_property
     def _plan_table(self) -> Ints:
         return plan_table(self.planner, self.instance, self.plan)
+
+
+class _WaysOnDemand:
+    """Havens take time to find. So worlds get their ways only once a rule has asked for them."""
+
+    def __init__(self, instance: Instance, exclusions: Exclusions) -> None:
+        self._instance, self._exclusions = instance, exclusions
+        self._ways: Ways | None = None
+        self._waiting = WeakSet[World]()
+
+    def equip(self, world: World) -> None:
+        if self._ways is None:
+            self._waiting.add(world)
+        else:
+            world.ways = with_own_tables(self._ways)
+
+    def lay(self, *_: object) -> list[int]:
+        from tiplan.memory.havens import ways_for
+
+        self._ways = ways_for(self._instance, self._exclusions)
+        for count, world in enumerate(self._waiting):  # The first inherits the trees grown so far.
+            world.ways = with_own_tables(self._ways) if count else self._ways
+        return []
 
 
 def _neighbourhoods(graph: Graph) -> tuple[Ints, Ints]:

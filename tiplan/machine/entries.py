@@ -22,9 +22,9 @@ def activation(planner: type[Planner], is_ranked: bool) -> Callable[[World, int]
         world.enter_user_code()
         keep_lists_in(world.emptied_arena())
         agent, faults = agent_in(planner, world, index), world.faulted
-        if is_ranked:
-            before_activation(world, index)
-        if agent.mode == CONTRACTED:
+        if is_ranked and not before_activation(world, index):
+            outcome = None
+        elif agent.mode == CONTRACTED:
             outcome = agent.when_contracted()  # type: ignore[func-returns-value]
         elif agent.mode == REQUESTING:
             outcome = agent.when_requesting()

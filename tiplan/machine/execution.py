@@ -15,15 +15,16 @@ from tiplan.memory.world import (
     FAULT,
     GOAL,
     HEAD,
-    JUST_ARRIVED,
     MODE,
     RANK,
+    SERVED,
     TAIL,
     rebuild_indexes,
 )
-from tiplan.model.trace import AgentState, Configuration, Step
+from tiplan.model.trace import SERVED_FIELD, AgentState, Configuration, Step
 
 _COLUMNS = {"tail": TAIL, "head": HEAD, "mode": MODE, "arrivals": ARRIVALS, "fault": FAULT}
+_SETS = ("nodes", "agents", "numbers")
 
 
 class Execution:
@@ -38,16 +39,17 @@ class Execution:
         self._known: list[AgentState] = [{}] * world.agent_count
         self._known_rows = ~self.rows
         self._columns = dict(_COLUMNS)
+        self._served = SERVED_FIELD if system.idle else "just_arrived"
         if system.lifelong:
             self._columns["goal"] = world.order_column + GOAL
-            self._columns["just_arrived"] = world.order_column + JUST_ARRIVED
+            self._columns[self._served] = world.order_column + SERVED
 
     @property
     def kinds(self) -> dict[str, str]:
         """What each field of a state holds."""
         model = {"tail": "node", "head": "node", "mode": "mode", "arrivals": "integer"}
         declared = {name: field.kind for name, field in fields_of(self.system.planner).items()}
-        orders = {"goal": "node", "just_arrived": "integer"} if self.system.lifelong else {}
+        orders = {"goal": "node", self._served: "integer"} if self.system.lifelong else {}
         return model | {"fault": "integer", "own_priority": "priority"} | orders | declared
 
     def state(self) -> Configuration:
@@ -68,6 +70,9 @@ class Execution:
                 if field.kind == "nodes":
                     for node in values[name]:
                         getattr(agent, name).add(node)
+                elif field.kind in _SETS:
+                    for number in values[name]:
+                        getattr(agent, name)._members._insert(number)
                 else:
                     is_link = field.kind == "agent"
                     setattr(agent, name, self.agents[values[name]] if is_link else values[name])
@@ -130,7 +135,7 @@ class Execution:
         state["own_priority"] = agent.own_priority
         for name, field in fields_of(type(agent)).items():
             value = getattr(agent, name)
-            if field.kind == "nodes":
-                value = frozenset(value)
+            if field.kind in _SETS:
+                value = frozenset(value if field.kind == "nodes" else value._members)
             state[name] = value.index if field.kind == "agent" else value
         return state

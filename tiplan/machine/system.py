@@ -48,10 +48,12 @@ class System:
     """Where an instrumented planner marks the branches that it takes."""
     lifelong: bool = False
     """Whether each arrival brings any other station as the goal, as an open choice."""
+    idle: bool = False
+    """Whether an order may come at any later time. Unless `lifelong`, it comes from outside."""
 
     def __post_init__(self) -> None:
         require_choice("priority", self.priority, PRIORITIES)
-        if self.lifelong and (self.priority != "waiting" or self.plan is not None):
+        if (self.lifelong or self.idle) and (self.priority != "waiting" or self.plan is not None):
             raise InputError(
                 "lifelong checking takes no plan, and needs the priority scheme waiting"
             )
@@ -182,6 +184,7 @@ class System:
             self.distance_budget,
             self.coverage,
             self.lifelong,
+            self.idle,
         )
 
     @cached_property

@@ -1,7 +1,7 @@
 """What rules can ask about the map: its nodes by name, its zones, and numbers on its nodes."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import index
 from types import FunctionType
 from typing import Any
@@ -13,7 +13,7 @@ from tiplan.model.graph import Graph
 from tiplan.support.errors import InputError
 
 Request = tuple[Any, ...]
-"""What is wanted ("node", "zone" or "number"), and its name or the function that works it out."""
+"""What is wanted (such as "node" or "zone"), and its name or the function that works it out."""
 
 
 class Facts(Struct):
@@ -26,6 +26,7 @@ class Facts(Struct):
     begins: I64
     words: I64
     _graph: Graph
+    _tables: dict[str, Callable[[Graph, Any], Any]]
     _known: dict[Request, int]
     _marks: set[object]
     _retired: list[object]
@@ -48,9 +49,8 @@ class Facts(Struct):
         key = self.key_of(request)
         # A lambda in a rule that runs as plain Python is a new request each time.
         if (mark := (key, _identity_of(request[1]))) not in self._marks:
-            self._enter(
-                key, request, np.array(_TABLES[request[0]](self._graph, request[1]), np.int64)
-            )
+            table = self._tables[request[0]](self._graph, request[1])
+            self._enter(key, request, np.array(table, np.int64))
             self._known[request] = key
             self._marks.add(mark)
         return key
@@ -68,8 +68,9 @@ class Facts(Struct):
             )
 
 
-def new_facts(graph: Graph) -> Facts:
+def new_facts(graph: Graph, **more_tables: Callable[[Graph, Any], Any]) -> Facts:
     facts = Facts()
+    facts._tables = _TABLES | more_tables
     facts._graph, facts._known, facts._marks, facts._retired = graph, {}, set(), []
     return facts
 
@@ -105,4 +106,13 @@ def _named(what: str, tables: Mapping[str, Any], name: str) -> Any:
     return tables[name]
 
 
-_TABLES = {"node": lambda graph, name: [graph.node(name)], "zone": _zone, "number": _numbers}
+def _group(graph: Graph, name: str) -> Any:
+    return [_named("group", {group.name: k for k, group in enumerate(graph.groups)}, name)]
+
+
+_TABLES: dict[str, Callable[[Graph, Any], Any]] = {
+    "node": lambda graph, name: [graph.node(name)],
+    "zone": _zone,
+    "number": _numbers,
+    "group": _group,
+}

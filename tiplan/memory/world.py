@@ -7,15 +7,17 @@ import numpy as np
 from tiplan.jit import I32, I64, U8, Const, Shape, Struct, Unchecked, bookkeeping, wrap
 from tiplan.jit.arena import Arena
 from tiplan.memory.distances import Distances
+from tiplan.memory.exclusions import Exclusions
 from tiplan.memory.facts import Facts
 from tiplan.memory.routes import Routes
 from tiplan.memory.ties import Ties
+from tiplan.memory.ways import Ways
 from tiplan.model.trace import EXTENDED, REQUESTING
 
 # The model's own columns. A planner's fields follow them.
 TAIL, HEAD, MODE, ARRIVALS, FAULT, MODEL_COLUMNS = range(6)
 # Under the priority scheme `waiting` a row ends with these, counted from `order_column`.
-RANK, GOAL, JUST_ARRIVED, ORDER_COLUMNS = range(4)
+RANK, GOAL, SERVED, ORDER_COLUMNS = range(4)
 
 NOBODY = -1
 
@@ -52,15 +54,18 @@ class World(Struct):
     counting: Shape
     facts: Facts
     routes: Routes
+    exclusions: Exclusions
+    ways: Ways
 
-    # Lifelong simulation.
+    # Orders that come from outside, as in a simulation.
     next_goals: I32
-    """Each agent's goal after its next arrival."""
+    """Each agent's goal after its next arrival. If agents may be idle: once it is not NOWHERE."""
     on_new_goal: Const
     """A kernel that then finds the agent's `table_begin`."""
 
     # Lifelong checking, and the scheme `waiting`; see `orders`.
     lifelong: Shape
+    idle: Shape
     stations: I32
     stations_begin: I64
     stations_end: I64
@@ -87,6 +92,10 @@ class World(Struct):
     moved_count: int
     last_near: int
     """The place in `near` of the node that a rule was last given. It only saves a search."""
+    walk: I32
+    walked_in: I64
+    walks: int
+    """The queue of a search over agents, and for each agent the latest search that met it."""
     coverage: U8
     """For a planner that `coverage.instrumented` made, the branches taken so far."""
 

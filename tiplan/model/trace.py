@@ -12,6 +12,11 @@ MODE_NAMES = ("contracted", "requesting", "extended")
 NOWHERE = -1
 """The head of a contracted agent (the paper's ⊥)."""
 
+ORDERED, IDLE, RETIRED = range(3)
+"""An agent has an order, or waits for one, or will never get another."""
+SERVED_FIELD = "no order"
+"""Where agents may be idle, the field that says so. No planner's field can have this name."""
+
 NO_ERRORS = "no-errors"
 """What a run violates if its last activation raises an error."""
 
@@ -41,7 +46,8 @@ class Trace(Displayed):
     culprits: tuple[int, ...]
     """The agents that it is false of."""
     kinds: dict[str, str]
-    """What each field holds: "mode", "node", "agent", "priority", "nodes" or "integer"."""
+    """What each field holds: "mode", "node", "agent", "priority" or "integer"; or a set of
+    "nodes", "agents" or "numbers"."""
     steps: tuple[Step, ...]
     states: tuple[Configuration, ...]
     loop: int | None = None
@@ -54,6 +60,14 @@ class Trace(Displayed):
     """The error that ends the run. An activation that raises it leaves the state as it was."""
     lifelong: bool = False
     """Whether each arrival brings a new goal. An agent's state then has the field "goal"."""
+
+    idle: bool = False
+    """Whether the next order may come at any later time, or never."""
+    waits: tuple[tuple[int, int], ...] = ()
+    """Who waits for whom in the last state, where that is more than the requests show."""
+
+    def has_order(self, index: int, agent: int) -> bool:
+        return not self.idle or self.states[index][agent][SERVED_FIELD] == ORDERED
 
     def goals(self, index: int) -> tuple[int, ...]:
         """Each agent's goal in `states[index]`."""

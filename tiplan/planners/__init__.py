@@ -5,7 +5,9 @@ from tiplan.language.planner import Planner, name_of, needs_plan
 from tiplan.machine.system import System
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
+from tiplan.planners.banker import Banker
 from tiplan.planners.causal_pibt import CausalPIBT
+from tiplan.planners.fixed_route import FixedRoute
 from tiplan.planners.fsp import FSP
 from tiplan.planners.greedy import Greedy
 from tiplan.planners.hints import with_hints
@@ -16,10 +18,13 @@ from tiplan.support.errors import InputError, require_choice
 from tiplan.support.plugins import is_reference, load_reference
 
 __all__ = [
+    "KEEP_SEPARATION",
     "PLANNERS",
+    "Banker",
     "CausalPIBT",
     "CausalPIBTRepaired",
     "CausalPIBTSwap",
+    "FixedRoute",
     "Greedy",
     "PlannerArg",
     "is_built_in",
@@ -29,8 +34,19 @@ __all__ = [
 
 PLANNERS = {
     name_of(rule): rule
-    for rule in (Greedy, CausalPIBT, CausalPIBTRepaired, CausalPIBTSwap, FSP, MCP)
+    for rule in (
+        Greedy,
+        CausalPIBT,
+        CausalPIBTRepaired,
+        CausalPIBTSwap,
+        FixedRoute,
+        Banker,
+        FSP,
+        MCP,
+    )
 }
+
+KEEP_SEPARATION = "the planners banker and fixed-route keep to groups and sizes"
 
 PlannerArg = str | type[Planner]
 """A built-in name, "FILE.py:NAME", or the class itself."""
@@ -54,6 +70,7 @@ def make_system(
     distance_budget: int | None = None,
     *,
     lifelong: bool = False,
+    idle: bool = False,
 ) -> System:
     """A policy executes the plan; other planners take it as hints."""
     rule = resolve_planner(planner)
@@ -67,7 +84,7 @@ def make_system(
             f"{name_of(rule)} executes a plan; make one with `tiplan plan --no-following` "
             "and pass it with --plan"
         )
-    return System(instance, rule, priority, plan, distance_budget, lifelong=lifelong)
+    return System(instance, rule, priority, plan, distance_budget, lifelong=lifelong, idle=idle)
 
 
 def is_built_in(planner: type[Planner]) -> bool:

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from tiplan.language.planner import Planner, fields_of, name_of
+from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.trace import NO_ERRORS
 from tiplan.properties.kinds import Property
-from tiplan.properties.standard import DEFAULT, LIFELONG_REACHABILITY, OPTIONAL
+from tiplan.properties.standard import DEFAULT, LIFELONG_REACHABILITY, OPTIONAL, SEPARATION
 from tiplan.support.errors import InputError, require_choice
 from tiplan.support.plugins import is_reference, load_reference
 
@@ -22,9 +23,13 @@ def resolve_properties(
     instance: Instance | None = None,
     *,
     lifelong: bool = False,
+    site: Graph | None = None,
 ) -> tuple[Property, ...]:
-    """With None, the default ones that make sense for this planner's fields."""
+    """With None, the default ones that make sense for this planner's fields and this site."""
     found = _for_planner(wanted, planner)
+    site = instance.graph if instance else site
+    if wanted is None and not (site and site.has_exclusions):
+        found = tuple(prop for prop in found if prop != SEPARATION)
     if PROPERTIES["strong-termination"] in found:
         if lifelong:
             raise InputError("with --lifelong nobody rests, so strong-termination has no meaning")
@@ -54,7 +59,8 @@ def _for_planner(
                 f"{prop.name} needs Causal-PIBT's {missing[0]}, "
                 f"which {name_of(planner)} does not have"
             )
-        is_taken = prop.name in (*PROPERTIES, NO_ERRORS) and not is_standard(prop)
+        # Users had the name `separation` before tiplan did.
+        is_taken = prop.name in {*PROPERTIES, NO_ERRORS} - {"separation"} and not is_standard(prop)
         if is_taken or [p.name for p in found].count(prop.name) > 1:
             raise InputError(f"two properties are named {prop.name}; rename yours")
     return found

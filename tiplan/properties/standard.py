@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from tiplan.jit import inlined
 from tiplan.language.agent import Agent, fault_of, fleet_size, just_arrived
+from tiplan.language.site import has_exclusions, is_contested, is_held_up_by, may_be_idle
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.properties.kinds import Property
 
@@ -16,6 +18,14 @@ def holds_its_nodes_alone(agent: Agent) -> bool:
 
 def moved_legally(agent: Agent) -> bool:
     return fault_of(agent) == 0
+
+
+def keeps_its_distance(agent: Agent) -> bool:
+    if agent.mode == EXTENDED and (
+        is_contested(agent, agent.head, agent.head) or is_contested(agent, agent.tail, agent.head)
+    ):
+        return False
+    return not is_contested(agent, agent.tail, agent.tail)
 
 
 def hangs_from_a_root(agent: Any) -> bool:
@@ -34,10 +44,43 @@ def hangs_from_a_root(agent: Any) -> bool:
 
 
 def has_its_trees_priority(agent: Any) -> bool:
-    return bool(agent.priority == agent.parent.priority and agent.priority >= agent.own_priority)
+    """An order raises an idle agent's own priority, and the rule learns of that only later."""
+    is_high_enough = agent.priority >= agent.own_priority or may_be_idle(agent)
+    return bool(agent.priority == agent.parent.priority and is_high_enough)
 
 
-def is_on_no_cycle_of_requests(agent: Agent) -> bool:
+@inlined
+def waits_for(agent: Any, other: Any) -> bool:
+    if agent.mode != REQUESTING or other == agent:
+        return False
+    if agent._waiting_rule_name != "" and agent._waiting_rule(other):
+        return True
+    return is_held_up_by(agent, other)
+
+
+@inlined
+def is_on_no_cycle_of_waits(agent: Any) -> bool:
+    if has_exclusions(agent) or agent._waiting_rule_name != "":
+        return not _waits_for_itself(agent)
+    return _is_on_no_cycle_of_requests(agent)
+
+
+@inlined
+def _waits_for_itself(agent: Any) -> bool:
+    reached, done = [agent], 0
+    while done < len(reached):
+        for other in agent.all_agents():
+            if other.mode == REQUESTING and waits_for(reached[done], other):
+                if other == agent:
+                    return True
+                if other not in reached:
+                    reached.append(other)
+        done += 1
+    return False
+
+
+def _is_on_no_cycle_of_requests(agent: Agent) -> bool:
+    """The same where each waits for one other at most, and much quicker."""
     other = agent
     for _ in range(fleet_size(agent)):
         if other.mode != REQUESTING or not other.occupied(other.head):
@@ -79,11 +122,15 @@ MODEL = (
 )
 """A state that violates these is outside the model, and no engine goes on from it."""
 
+SEPARATION = Property("separation", "invariant", keeps_its_distance)
+"""A default only on a site with groups or conflicts."""
+
 DEFAULT = (
     *MODEL,
+    SEPARATION,
     Property("forest", "invariant", hangs_from_a_root, needs=(_PARENT,)),
     Property("tree-priority", "invariant", has_its_trees_priority, needs=(_PARENT, _PRIORITY)),
-    Property("deadlock-recovery", "always-eventually", is_on_no_cycle_of_requests),
+    Property("deadlock-recovery", "always-eventually", is_on_no_cycle_of_waits),
     # Having arrived is never undone, so "all at once" says the same and takes one search, not n.
     Property("reachability", "eventually", has_arrived, together=True, lasting=True),
 )
@@ -94,6 +141,6 @@ OPTIONAL = (
     Property(
         "dominant-progress", "until", is_extended, armed=is_about_to_dominate, waiting=is_requesting
     ),
-    Property("deadlock-freedom", "invariant", is_on_no_cycle_of_requests),
+    Property("deadlock-freedom", "invariant", is_on_no_cycle_of_waits),
     Property("strong-termination", "eventually", rests_on_its_goal, together=True),
 )

@@ -94,14 +94,18 @@ class Rerun:
         """As plain Python, in the simulator's own world."""
         runner = Runner(self.system, replace(self.settings, record=False), self.seed)
         world, rule = runner.world, self.system.activation(compiled=False).function
-        for count, ((agent, choices), seed, _) in enumerate(entries_in(self._logs)):
+        for count, ((agent, choices), seed, (_, goal)) in enumerate(entries_in(self._logs)):
             if count % 4096 == 0:
                 report(f"replaying the run that breaks {prop.name}: {count:,} activations")
             world.ties.at_random, world.ties.seed = seed is not None, seed or 0
             world.ties.scripted = len(choices)
             for tie, choice in enumerate(choices):
                 world.ties.choices[tie] = choice
+            if world.idle and goal != world.goals[agent]:
+                world.next_goals[agent] = goal
             rule(world, agent)
+            if world.idle:
+                runner.tally.note_order(agent)
             for place in range(world.moved_count):
                 runner.tally.note_transition(world.moved[place])
         question = self.system.question(prop.holds, compiled=False).function

@@ -74,7 +74,8 @@ class Patience:
         slowness *= _ACTIVATIONS_A_MOVE if settings.scheduler == "async" else 1
         trip = pace.long_trip(instance.graph, instance.goals[0])
         fleet = max(_PATIENT_TRIPS * trip + _PATIENT_LANES * pace.lane, _LEAST_PATIENCE)
-        return cls(math.ceil(trip * slowness), math.ceil(fleet * slowness))
+        dwell = settings.dwell
+        return cls(math.ceil(trip * slowness + dwell), math.ceil(fleet * slowness + 2 * dwell))
 
     def new_flow(self, end: int) -> Flow:
         span = max(self.trip, 1)

@@ -7,6 +7,7 @@ from tiplan.machine.system import System
 from tiplan.memory.distances import new_distances
 from tiplan.memory.world import World
 from tiplan.model.graph import Ints
+from tiplan.model.trace import NOWHERE
 from tiplan.simulator.tally import Tally
 from tiplan.support.progress import report
 from tiplan.tools.stations import stations_for
@@ -19,7 +20,9 @@ def make_lifelong(system: System, tally: Tally, generator: np.random.Generator) 
     tally.pool, tally.pool_begin, tally.pool_end = stations_for(instance)
     tally.is_station = np.bincount(tally.pool, minlength=len(graph)).astype(np.uint8)
     tally.goal_seed = generator.integers(2**63, size=agents)
-    world.next_goals = np.zeros(agents, np.int32)
+    world.next_goals = np.full(agents, NOWHERE, np.int32)
+    tally.last_order, tally.ready_at, tally.dwell_left_over = np.zeros((3, agents), np.int64)
+    tally.waits_at = np.zeros(len(graph), np.int64)
     # Its own tables, since they are overwritten as goals come and go.
     wanted = min(len(graph.stations) + agents, len(graph))
     world.distances = new_distances(graph, agents, wanted, system.distance_budget)
@@ -28,7 +31,7 @@ def make_lifelong(system: System, tally: Tally, generator: np.random.Generator) 
         if agent % 64 == 63:
             report(f"measuring distances ({agent:,} of {agents:,} goals)")
         _begin(tally, agent)
-    home = np.flatnonzero(np.equal(instance.starts, instance.goals))
+    home = np.flatnonzero(np.equal(instance.starts, instance.goals) & (not system.idle))
     goals = np.asarray(world.goals)[home]
     return np.column_stack([0 * home, home, np.take(instance.starts, home), goals]).astype(np.int32)
 
@@ -43,7 +46,9 @@ def _find_the_way(world: World, agent: int) -> int:
 @kernel
 def _begin(tally: Tally, agent: int) -> None:
     world = tally.world
-    if tally.place[agent] == world.goals[agent]:
-        tally.goal[agent] = world.goals[agent] = tally.draw_goal(agent)
+    is_home = tally.place[agent] == world.goals[agent]
+    if is_home and not world.idle:
+        world.goals[agent] = tally.draw_goal(agent)
     world.table_begin[agent] = world.distances.acquire(world.goals[agent])
-    world.next_goals[agent] = tally.draw_goal(agent)
+    if is_home or not world.idle:
+        tally.hand_out_goal(agent)

@@ -28,6 +28,13 @@ class Pace:
         stride = max(int(lengths.min()), median // _FINEST_PART_OF_A_LANE)
         return cls(stride, math.ceil(lengths.mean() / stride))
 
+    def metres(self, graph: Graph) -> float:
+        """Of a stride. A lane without a length counts as one metre."""
+        if graph.lengths is None or not len(graph.lengths):
+            return 1.0
+        longest = float(graph.lengths.max())
+        return longest * (1 if graph.is_equally_long else self.stride / graph.whole_lengths.max())
+
     def long_trip(self, graph: Graph, goal: int) -> int:
         """The timesteps of one of the longest trips between stations, found by a few sweeps."""
         stations, longest = np.array(graph.stations), 0

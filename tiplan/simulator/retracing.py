@@ -40,7 +40,9 @@ class Retracer:
     def _scripts(self, entry: Entry) -> Iterator[tuple[int, ...]]:
         """The likely ones, and then all in turn."""
         choices, ties = entry.step.choices, self.world.ties
-        if (order := self._order(entry.step.agent, entry.outcome[1])) is not None:
+        if self.world.idle:  # An idle agent's first tie is whether it gets news.
+            yield (0, *choices)
+        elif (order := self._order(entry.step.agent, entry.outcome[1])) is not None:
             yield from ((*choices[:k], order, *choices[k:]) for k in range(len(choices) + 1))
         yield choices
         yield ()

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tiplan.checkers.runs import waits_in
 from tiplan.language.agent import FAULTS
 from tiplan.language.planner import name_of
 from tiplan.machine.system import System
 from tiplan.memory.ties import MAX_TIES
 from tiplan.memory.world import FAULT, HEAD, MODE, NOBODY, TAIL
+from tiplan.model.trace import EXTENDED, NOWHERE
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.simulator import schedulers
@@ -23,12 +25,12 @@ from tiplan.simulator.lifelong import make_lifelong
 from tiplan.simulator.pace import Pace
 from tiplan.simulator.schedulers import BROKEN, FROZEN, RUNNING, SOLVED, Scheduler, advance
 from tiplan.simulator.settings import Settings
-from tiplan.simulator.tally import NEVER, Tally
+from tiplan.simulator.tally import CERTAIN, NEVER, Tally
 from tiplan.simulator.watch import ENTRY_WORDS, UNBROKEN, new_watch
 from tiplan.support.errors import PlannerError
 from tiplan.support.progress import report
 from tiplan.support.wording import some
-from tiplan.tools.narration import request_cycles
+from tiplan.tools.narration import request_cycles, wait_cycles
 from tiplan.tools.recording import Recording
 
 Outcome = Literal["solved", "deadlock", "gridlock", "breach", "out-of-budget", "out-of-time"]
@@ -72,6 +74,12 @@ class Run:
     """In a run that failed, a dead end at which agents block each other."""
     broken: tuple[tuple[str, int], ...] = ()
     """The watched invariants that broke, each with the timestep."""
+    longest_wait: int = 0
+    """In a lifelong run, the most timesteps that an agent with an order stood still."""
+    waits_at: NDArray[np.int64] | None = field(default=None, compare=False, repr=False)
+    """The sum of all such waits, for each node."""
+    late: tuple[str, ...] = ()
+    """Agents that had waited very long when the run ended, but arrive if it goes on."""
 
     @property
     def failure(self) -> str:
@@ -129,7 +137,7 @@ class Runner:
             pending=system.pending().handle,
             asynchronous=settings.scheduler == "async",
             termination=schedulers.WEAK if settings.termination == "weak" else schedulers.STRONG,
-            delay=(delays * schedulers.CERTAIN).astype(np.int64),
+            delay=(delays * CERTAIN).astype(np.int64),
             stride=0 if instance.graph.is_equally_long else Pace.of(instance.graph).stride,
             progress=np.zeros(agents, np.int64),
             stalled=np.zeros(agents, np.uint8),
@@ -146,6 +154,8 @@ class Runner:
             self.scheduler.termination = schedulers.ENDLESS
             self.patience = Patience.of(instance, settings)
             self.tally.flow = self.patience.new_flow(settings.timesteps or 0)
+            self.tally.dwell = int(settings.dwell * CERTAIN)
+            self.tally.order_chance = CERTAIN // (1 + self.patience.trip)
             self.events.append(make_lifelong(system, self.tally, generator))
         if settings.record:
             most = _ACTIVATIONS_A_CALL + agents * (self.scheduler.max_turns + 1)
@@ -177,10 +187,26 @@ class Runner:
             return self._result("out-of-budget")
         if not self.settings.lifelong:
             return self._result("out-of-time")
-        stuck = self.patience.stuck(
-            np.asarray(tally.last_arrival), self.settings.stalls, tally.time
-        )
-        return self._result("gridlock" if stuck else "solved", stuck)
+        busy_since = np.maximum(tally.last_arrival, tally.last_order)
+        busy_since[np.equal(tally.goal, NOWHERE)] = tally.time
+        stuck = self.patience.stuck(busy_since, self.settings.stalls, tally.time)
+        solved = self._result("solved")
+        if not stuck:
+            return solved
+        gridlock = self._result("gridlock", stuck)
+        return replace(solved, late=gridlock.stuck) if self._go_on(stuck, watch) else gridlock
+
+    def _go_on(self, stuck: list[int], watch: Callable[[int], None]) -> bool:
+        """Whether these agents arrive if the run lasts twice as long. That is off the record."""
+        scheduler, tally, end = self.scheduler, self.tally, self.tally.time
+        tally.recording = scheduler.is_watched = False
+        with suppress(PlannerError), self.system.blaming_user_code(self.world):
+            while scheduler.status == RUNNING and tally.time < 2 * end:
+                advance(scheduler, 2 * end, scheduler.activations + self.pause)
+                watch(end)
+                if all(tally.last_arrival[agent] > end for agent in stuck):
+                    return True
+        return False
 
     def log(self) -> list[NDArray[np.int64]]:
         """Run until a watched invariant breaks or there is an error, and give the steps."""
@@ -251,6 +277,7 @@ class Runner:
         has_costs = outcome == "solved" and not settings.lifelong
         stuck = stuck or ([] if outcome == "solved" else np.flatnonzero(~done).tolist())
         arrivals = np.asarray(tally.last_arrival)[stuck if outcome == "gridlock" else slice(None)]
+        waits_at, longest_wait = self._waits() if settings.lifelong else (None, 0)
         lasted = settings.lifelong and outcome in ("solved", "gridlock")
         run = Run(
             seed=self.seed,
@@ -268,19 +295,33 @@ class Runner:
             collapse=tally.flow.collapse(tally.time) if lasted else None,
             dead_end=self._dead_end(stuck) if stuck else None,
             broken=tuple(self._broken.items()),
+            longest_wait=longest_wait,
+            waits_at=waits_at,
         )
         return replace(run, recording=self._recording(run, stuck)) if settings.record else run
 
+    def _waits(self) -> tuple[NDArray[np.int64], int]:
+        """With those that have not ended. In a deadlock they would last to the last timestep."""
+        tally, is_frozen = self.tally, self.scheduler.status == FROZEN
+        end = (self.settings.timesteps or 0) if is_frozen else tally.time
+        waits = np.not_equal(self._column(MODE), EXTENDED) & np.not_equal(tally.goal, NOWHERE)
+        open_waits = np.maximum(end - np.asarray(tally.ready_at), 0) * waits
+        waits_at = np.array(tally.waits_at)
+        waits_at[np.asarray(tally.place)] += open_waits
+        return waits_at, max(tally.longest_wait, int(open_waits.max()))
+
     def _dead_end(self, stuck: list[int]) -> str | None:
         graph = self.system.instance.graph
-        node = blocked_dead_end(graph, self._column(TAIL), self.tally.goal, stuck)
+        node = blocked_dead_end(graph, self._column(TAIL), self.world.goals, stuck)
         return None if node is None else graph.name(node)
 
     def _cycles(self) -> tuple[tuple[str, ...], ...]:
         rows = zip(*map(self._column, (TAIL, HEAD, MODE)), strict=True)
         state = tuple({"tail": tail, "head": head, "mode": mode} for tail, head, mode in rows)
-        names = self.system.instance.names
-        return tuple(tuple(names[agent] for agent in cycle) for cycle in request_cycles(state))
+        system, names = self.system, self.system.instance.names
+        waits = waits_in(system, self.world)
+        cycles = wait_cycles(waits) if waits else request_cycles(state)
+        return tuple(tuple(names[agent] for agent in cycle) for cycle in cycles)
 
     def _recording(self, run: Run, stuck: list[int]) -> Recording:
         events = np.concatenate(self.events)

@@ -3,15 +3,12 @@
 from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, call, kernel
 from tiplan.memory.world import HEAD, MODE, NOBODY, TAIL, World
 from tiplan.model.trace import EXTENDED, REQUESTING
-from tiplan.simulator.tally import Tally
+from tiplan.simulator.tally import CERTAIN, Tally
 from tiplan.simulator.watch import Watch
 
 RUNNING, SOLVED, FROZEN, BROKEN = range(4)
 """A run is BROKEN if it leaves the model, or if its log has reached a broken invariant."""
 STRONG, WEAK, ENDLESS = range(3)
-
-CERTAIN = 2**31
-"""Probabilities are whole numbers out of this."""
 
 
 class Scheduler(Struct):
@@ -52,12 +49,12 @@ class Scheduler(Struct):
         world = self.world
         self.due_count = 0
         for agent in range(world.agent_count):
-            if self.stalled[agent]:
+            if self._is_held(agent):
                 continue
             if self._mode(agent) == EXTENDED and not self._is_delayed(agent):
                 self._drive(agent)
             self.turns[agent] = self.is_due[agent] = 0
-            if self._mode(agent) != EXTENDED:
+            if self._mode(agent) != EXTENDED and not self._is_held(agent):
                 self._make_due(agent)
         self._note_termination()
         while self.due_count and self.status == RUNNING:
@@ -74,7 +71,7 @@ class Scheduler(Struct):
             if self.status != RUNNING:
                 return
             agent = self.world.ties.draw(self.world.agent_count)
-            if self.stalled[agent]:
+            if self._is_held(agent):
                 continue
             if self._mode(agent) != EXTENDED:
                 self.activate(agent)
@@ -101,6 +98,8 @@ class Scheduler(Struct):
         self.idle_count = 0
         for place in range(world.moved_count):
             self.tally.note_transition(world.moved[place])
+        if world.idle:
+            self.tally.note_order(agent)
         if self.is_watched:
             self.watch.after(agent, self.tally.time)
             self._heed_watch()
@@ -144,6 +143,11 @@ class Scheduler(Struct):
         self.progress[agent] = min(self.progress[agent] - length, self.stride - 1)
         return True
 
+    def _is_held(self, agent: int) -> bool:
+        """Whether it is stalled, or works at a station."""
+        tally = self.tally
+        return bool(self.stalled[agent] or (tally.dwell and tally.time < tally.ready_at[agent]))
+
     def _mode(self, agent: int) -> int:
         return self.world.read(agent * self.world.stride + MODE)
 
@@ -184,7 +188,7 @@ class Scheduler(Struct):
             self._wake(world.holder[world.rows[agent * world.stride + HEAD]])
 
     def _wake(self, agent: int) -> None:
-        if agent == NOBODY or self.is_due[agent] or self.stalled[agent]:
+        if agent == NOBODY or self.is_due[agent] or self._is_held(agent):
             return
         may_act = self._mode(agent) != EXTENDED and self.turns[agent] < self.max_turns
         if may_act and call(self.pending, self.world, agent):
@@ -200,11 +204,18 @@ def advance(scheduler: Scheduler, last_timestep: int, activations: int) -> None:
         if scheduler.activations >= activations:
             return
         tally.time += 1
+        if tally.idle_count:
+            tally.offer_orders()
         if scheduler.asynchronous:
             scheduler.asynchronous_timestep()
         else:
             scheduler.mapf_dp_timestep()
         scheduler.ask_everyone()
         all_idle = scheduler.idle_count + scheduler.stalled_count == scheduler.world.agent_count
-        if scheduler.status == RUNNING and all_idle and scheduler.is_frozen():
+        if (
+            scheduler.status == RUNNING
+            and all_idle
+            and not tally.idle_count
+            and scheduler.is_frozen()
+        ):
             scheduler.status = FROZEN

@@ -10,10 +10,12 @@ import numpy as np
 from tiplan.model.instance import Instance
 from tiplan.simulator.pace import Pace
 from tiplan.support.errors import InputError, require_at_least, require_choice
+from tiplan.support.notes import note
 
 SCHEDULERS = ("mapf-dp", "async")
 TERMINATIONS = ("strong", "weak")
 LIFELONG_TIMESTEPS = 1000
+_LONGEST_DWELL = 2**30
 
 
 class Stall(NamedTuple):
@@ -39,6 +41,9 @@ class Settings:
     timesteps: int | None
     max_activations: int | None
     record: bool = False
+    seconds_a_timestep: float | None = None
+    dwell: float = 0
+    """In timesteps."""
 
     def validate(self, instance: Instance) -> None:
         require_choice("scheduler", self.scheduler, SCHEDULERS)
@@ -90,6 +95,8 @@ def settings_for(
     lifelong: bool,
     timesteps: int | None,
     max_activations: int | None,
+    speed: float | None = None,
+    dwell: float | None = None,
 ) -> Settings:
     """Checked settings. What is None comes from the instance's file, or else is the default."""
     filed = instance.defaults
@@ -97,6 +104,7 @@ def settings_for(
         timesteps = LIFELONG_TIMESTEPS
     if max_activations is None and timesteps is None:
         max_activations = filed.max_activations
+    seconds = _seconds_a_timestep(instance, lifelong, speed, dwell)
     settings = Settings(
         scheduler=(filed.scheduler or "mapf-dp") if scheduler is None else scheduler,
         termination=termination,
@@ -106,6 +114,24 @@ def settings_for(
         lifelong=lifelong,
         timesteps=timesteps,
         max_activations=max_activations,
+        seconds_a_timestep=seconds,
+        dwell=min(dwell / seconds, _LONGEST_DWELL) if dwell and seconds else 0,
     )
     settings.validate(instance)
     return settings
+
+
+def _seconds_a_timestep(
+    instance: Instance, lifelong: bool, speed: float | None, dwell: float | None
+) -> float | None:
+    if speed is None and dwell is None:
+        return None
+    if not lifelong:
+        raise InputError("--speed and --dwell are for counting orders an hour; add --lifelong")
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError(f"--speed is in metres a second, and must be more than 0, not {speed}")
+    if dwell is not None and not 0 <= dwell < math.inf:
+        raise InputError(f"--dwell is in seconds, and must be 0 or more, not {dwell}")
+    if speed is None:
+        note("without --speed, robots drive one metre a second")
+    return Pace.of(instance.graph).metres(instance.graph) / (speed or 1)

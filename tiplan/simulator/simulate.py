@@ -7,13 +7,14 @@ from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
-from tiplan.checkers.verdicts import Finding
+from tiplan.checkers.verdicts import Finding, scheme_for
 from tiplan.jit import work_clock
+from tiplan.language.planner import moves_on
 from tiplan.machine.system import System
 from tiplan.memory.distances import DEFAULT_BUDGET
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.planners import PlannerArg, make_system
+from tiplan.planners import PlannerArg, make_system, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.simulator.room import runs_that_fit
@@ -25,7 +26,7 @@ from tiplan.support.errors import InputError, PlannerError, require_at_least
 from tiplan.support.notebook import Displayed
 from tiplan.support.notes import note
 from tiplan.support.progress import report
-from tiplan.support.wording import counted
+from tiplan.support.wording import counted, some
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class SimulationResult(Displayed):
     """Without start-up and compilation, but with distance tables."""
     properties: Mapping[str, Finding] = field(default_factory=dict)
     """For each watched invariant: "violated", or else "unknown", since runs are only samples."""
+    timesteps: int | None = None
+    """That a run was to last."""
+    seconds_a_timestep: float | None = None
+    """On the site, if a speed or a dwell was given."""
 
     @property
     def solved(self) -> int:
@@ -54,6 +59,31 @@ class SimulationResult(Displayed):
         """Arrivals in a timestep."""
         return fmean(run.arrivals / max(run.timesteps, 1) for run in self.runs)
 
+    @property
+    def orders_an_hour(self) -> float | None:
+        """A run that ends in a deadlock serves none for the rest of its time."""
+        if not self.seconds_a_timestep:
+            return None
+        spans = [
+            self.timesteps if run.outcome == "deadlock" else run.timesteps for run in self.runs
+        ]
+        rates = [run.arrivals / (span or 1) for run, span in zip(self.runs, spans, strict=True)]
+        return 3600 * fmean(rates) / self.seconds_a_timestep
+
+    @property
+    def wait_mean(self) -> float | None:
+        """The seconds that a robot stands still on its way, for each order."""
+        if not self.seconds_a_timestep:
+            return None
+        waited = sum(int(run.waits_at.sum()) for run in self.runs if run.waits_at is not None)
+        return self.seconds_a_timestep * waited / max(sum(run.arrivals for run in self.runs), 1)
+
+    @property
+    def wait_longest(self) -> float | None:
+        """In seconds, at one go."""
+        longest = max(run.longest_wait for run in self.runs)
+        return self.seconds_a_timestep * longest if self.seconds_a_timestep else None
+
 
 def simulate(
     instance: Instance,
@@ -62,7 +92,7 @@ def simulate(
     priority: str | None = None,
     plan: Plan | None = None,
     scheduler: str | None = None,
-    termination: str = "strong",
+    termination: str | None = None,
     max_delay: float | None = None,
     delays: Sequence[float] | None = None,
     stalls: Iterable[Stall] = (),
@@ -75,19 +105,28 @@ def simulate(
     distance_memory: float | None = None,
     jobs: int | None = None,
     properties: Iterable[PropertyArg] | None = None,
+    idle: bool = False,
+    speed: float | None = None,
+    dwell: float | None = None,
 ) -> SimulationResult:
     """Run k has the seed `seed + k` and depends on nothing else.
 
     A move is delayed with the agent's probability in `delays`, or else with one drawn from 0 to
     `max_delay`. Settings left at None come from the instance's file, if it has them. `record`
     keeps the moves of the first run. `distance_memory` is in MB. `properties` are invariants to
-    watch. `priority` is "counting", except that a watched lifelong run has "waiting", of which a
-    trace can be made.
+    watch. `priority` is "counting"; but "waiting" for the banker, with `idle`, and in a watched
+    lifelong run, so that a trace can be made. `termination` is "strong"; for the banker "weak".
+
+    In a lifelong run, `idle` robots wait for their next order, on average as long as a long trip
+    takes. `speed` is in metres a second, and `dwell` in seconds at each station.
     """
     require_at_least("--runs", runs, 1)
     require_at_least("--seed", seed, 0)
     require_at_least("--distance-memory", distance_memory, 0.001)
     began, threads = work_clock(), min(cores(jobs), runs)
+    serves_orders = moves_on(resolve_planner(planner))
+    if idle or (priority is None and lifelong and serves_orders):
+        priority = scheme_for(priority, lifelong, idle)
     if priority is None and lifelong and properties:
         note("a watched lifelong run has the priority scheme waiting, so that it can be traced")
         priority = "waiting"
@@ -96,17 +135,19 @@ def simulate(
     settings = settings_for(
         instance,
         scheduler=scheduler,
-        termination=termination,
+        termination=("weak" if serves_orders else "strong") if termination is None else termination,
         max_delay=max_delay,
         delays=delays,
         stalls=stalls,
         lifelong=lifelong,
         timesteps=timesteps,
         max_activations=max_activations,
+        speed=speed,
+        dwell=dwell,
     )
     budget = DEFAULT_BUDGET if distance_memory is None else int(min(distance_memory * 2**20, 2**62))
     system = make_system(
-        instance, planner, "counting" if priority is None else priority, plan, budget
+        instance, planner, "counting" if priority is None else priority, plan, budget, idle=idle
     )
     watched = _invariants(properties, system) if properties else ()
     threads = runs_that_fit(system, lifelong, budget, threads)
@@ -115,8 +156,15 @@ def simulate(
     seeds = range(first, first + runs)
     results = _run_all(system, replace(settings, record=record), watched, seeds, threads)
     seconds = work_clock() - began
+    if late := [run for run in results if run.late]:
+        note(
+            f"in {counted(len(late), 'run')} a robot had waited very long at the end (seed "
+            f"{late[0].seed}: {some(late[0].late)}); that is no gridlock, since it arrives later"
+        )
     findings = {prop.name: _finding(prop, results, system, settings) for prop in watched}
-    return SimulationResult(results, seconds, findings)
+    return SimulationResult(
+        results, seconds, findings, settings.timesteps, settings.seconds_a_timestep
+    )
 
 
 def _invariants(wanted: Iterable[PropertyArg], system: System) -> tuple[Property, ...]:

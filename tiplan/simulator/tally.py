@@ -1,11 +1,14 @@
 """What a run keeps track of as agents change mode: costs, arrivals, new goals and moves."""
 
 from tiplan.jit import I32, I64, U8, Const, Struct
+from tiplan.memory.orders import is_served
 from tiplan.memory.world import MODE, TAIL, World
-from tiplan.model.trace import CONTRACTED
+from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE
 from tiplan.simulator.flow import Flow
 
 NEVER = -1
+CERTAIN = 2**31
+"""Probabilities, and parts of a timestep, are whole numbers out of this."""
 
 
 class Tally(Struct):
@@ -14,7 +17,7 @@ class Tally(Struct):
 
     place: I32
     goal: I32
-    """The tail and the goal as of the agent's previous transition."""
+    """The tail and the goal as of the agent's previous transition. An idle one has no goal."""
     first_arrival: I64
     last_arrival: I64
     resting: U8
@@ -32,6 +35,19 @@ class Tally(Struct):
     goal_seed: I64
     """A stream for each agent, so that all planners are given the same goals."""
 
+    order_chance: Const
+    """In each timestep, for an idle agent."""
+    idle_count: int
+    last_order: I64
+
+    dwell: Const
+    dwell_left_over: I64
+    ready_at: I64
+    """When each agent last ended a move or got an order; or when its dwell will end."""
+    waits_at: I64
+    """For each node, the timesteps that agents with orders have stood there."""
+    longest_wait: int
+
     recording: Const
     events: I32
     """Rows of (timestep, agent, node, new goal or -1), which Python empties as it goes."""
@@ -43,9 +59,33 @@ class Tally(Struct):
         tail = world.rows[row + TAIL]
         if tail != self.place[agent]:
             self._note_move(agent, tail)
+        elif len(self.waits_at) and world.rows[row + MODE] == EXTENDED:
+            self.note_wait(agent)
         resting = int(world.rows[row + MODE] == CONTRACTED) & int(tail == self.goal[agent])
         self.resting_count += resting - self.resting[agent]
         self.resting[agent] = resting
+
+    def note_wait(self, agent: int) -> None:
+        waited = self.time - self.ready_at[agent]
+        if waited > 0 and self.goal[agent] != NOWHERE:
+            self.waits_at[self.place[agent]] += waited
+            self.longest_wait = max(self.longest_wait, waited)
+
+    def offer_orders(self) -> None:
+        """An idle agent takes its order when it is next activated."""
+        world = self.world
+        for agent in range(world.agent_count):
+            is_free = self.goal[agent] == NOWHERE and self.time >= self.ready_at[agent]
+            stands = world.rows[agent * world.stride + MODE] != EXTENDED
+            if is_free and stands and world.ties.draw(CERTAIN) < self.order_chance:
+                goal = self.draw_goal(agent)
+                world.next_goals[agent] = goal if goal != self.place[agent] else NOWHERE
+
+    def note_order(self, agent: int) -> None:
+        if self.goal[agent] == NOWHERE and not is_served(self.world, agent):
+            self.goal[agent], self.idle_count = self.world.goals[agent], self.idle_count - 1
+            self.last_order[agent] = self.ready_at[agent] = self.time
+            self._record(agent, self.goal[agent])
 
     def draw_goal(self, agent: int) -> int:
         """Any station that the agent can reach, other than its present goal."""
@@ -59,13 +99,18 @@ class Tally(Struct):
         return node if node != goal else int(self.pool[last])
 
     def hand_out_goal(self, agent: int) -> None:
-        """The agent has just switched to its next goal: draw the one after."""
+        """The agent has just become idle; or switched to its next goal, so draw the one after."""
         world = self.world
-        self.goal[agent] = world.goals[agent]
-        world.next_goals[agent] = self.draw_goal(agent)
+        if world.idle:
+            self.goal[agent], self.idle_count = NOWHERE, self.idle_count + 1
+        else:
+            self.goal[agent] = world.goals[agent]
+            world.next_goals[agent] = self.draw_goal(agent)
 
     def _note_move(self, agent: int, node: int) -> None:
         self.place[agent], new_goal = node, -1
+        if len(self.pool):
+            self.ready_at[agent] = self.time
         if node == self.goal[agent]:
             self.arrivals += 1
             self.last_arrival[agent] = self.time
@@ -75,8 +120,18 @@ class Tally(Struct):
             if len(self.pool):
                 self.flow.note_arrival(self.time)
                 self.hand_out_goal(agent)
+                self._dwell(agent)
                 new_goal = self.goal[agent]
+        self._record(agent, new_goal)
+
+    def _dwell(self, agent: int) -> None:
+        """What is left of a timestep counts at the next station, so the mean is exact."""
+        owed = self.dwell + self.dwell_left_over[agent]
+        self.ready_at[agent] += owed // CERTAIN
+        self.dwell_left_over[agent] = owed % CERTAIN
+
+    def _record(self, agent: int, new_goal: int) -> None:
         if self.recording:
             events, at = self.events, self.event_words
-            events[at], events[at + 1], events[at + 2] = self.time, agent, node
+            events[at], events[at + 1], events[at + 2] = self.time, agent, self.place[agent]
             events[at + 3], self.event_words = new_goal, at + 4

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tiplan.jit import I64, Const, Struct, call, kernel, shift_right, wrap
 from tiplan.machine.entries import AGENTS_A_QUESTION
 from tiplan.machine.system import System
+from tiplan.memory.orders import is_served
 from tiplan.memory.world import NOBODY, World
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Property
@@ -90,7 +91,7 @@ def _signature(world: World, agent: int) -> int:
         for k in range(len(world.priority_columns)):
             word = 0 if world.priority_columns[k] == column else word
         digest = wrap((digest ^ shift_right(digest, 29) ^ word) * _MIX)
-    return digest
+    return digest ^ int(world.idle != 0 and is_served(world, agent))
 
 
 @kernel

@@ -1,24 +1,29 @@
 """A trace in words, for the terminal and the viewer alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from tiplan.language.agent import FAULTS, OFF_GOAL
 from tiplan.memory.orders import LOWEST
+from tiplan.model.groups import Place, parts_of, place_between
 from tiplan.model.trace import (
     CONTRACTED,
     EXTENDED,
     MODE_NAMES,
     NO_ERRORS,
     NOWHERE,
+    ORDERED,
     REQUESTING,
+    RETIRED,
+    SERVED_FIELD,
+    AgentState,
     Configuration,
     Trace,
 )
 
 _MOST_TOLD = 4
 _TOLD_BY_THE_MOVE = ("tail", "head", "mode", "arrivals", "fault", "own_priority")
-_TOLD_BY_THE_ORDER = ("goal", "just_arrived")
+_TOLD_BY_THE_ORDER = ("goal", "just_arrived", SERVED_FIELD)
 
 
 def show(trace: Trace, field: str, value: Any) -> str:
@@ -28,6 +33,12 @@ def show(trace: Trace, field: str, value: Any) -> str:
         return "none" if value == NOWHERE else graph.name(value)
     if kind == "nodes":
         return "{" + ", ".join(map(graph.name, sorted(value))) + "}"
+    if kind in ("agents", "numbers"):
+        return (
+            "{" + ", ".join(names[k] if kind == "agents" else str(k) for k in sorted(value)) + "}"
+        )
+    if field == SERVED_FIELD:
+        return ("no", "for now", "for good")[value % 3]
     if kind == "priority":
         rank, owner = divmod(value, len(names))
         return f"{names[owner]}/{_show_rank(trace, rank)}"
@@ -72,9 +83,13 @@ def _phrases(trace: Trace, step: int, agent: int) -> list[str]:
             parts.append(f"withdraws from {name(before['head'])}")
         else:
             home = after["tail"] == (before["goal"] if trace.lifelong else trace.goals(0)[agent])
+            home &= trace.has_order(step, agent)
             parts.append(f"arrives at {name(after['tail'])}" + (", its goal" if home else ""))
-    if trace.lifelong and after["goal"] != before["goal"]:
+    news = after[SERVED_FIELD] if not trace.has_order(step, agent) else None
+    if news == ORDERED or (trace.lifelong and after["goal"] != before["goal"]):
         parts.append(f"is sent to {name(after['goal'])}")
+    elif news == RETIRED != before[SERVED_FIELD]:
+        parts.append("will get no more orders")
     if after["fault"] != before["fault"]:
         parts.append(FAULTS[after["fault"]])
     told = _TOLD_BY_THE_MOVE + _TOLD_BY_THE_ORDER * trace.lifelong
@@ -112,6 +127,19 @@ def request_cycles(state: Configuration) -> list[list[int]]:
     return cycles
 
 
+def wait_cycles(waits: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """Shortest cycles, so that each agent that is on any is on one of these."""
+    import networkx
+
+    graph, cycles = networkx.DiGraph(list(waits)), list[list[int]]()
+    for agent in sorted(graph):
+        paths = networkx.shortest_path(graph, agent)
+        closing = [paths[last] for last in graph.predecessors(agent) if last in paths]
+        if closing and not any(agent in cycle for cycle in cycles):
+            cycles.append(min(closing, key=len))
+    return cycles
+
+
 def diagnosis(trace: Trace) -> str:
     """Who is at fault or stuck at the end of the trace, and why."""
     if trace.error is not None:
@@ -122,6 +150,9 @@ def diagnosis(trace: Trace) -> str:
         cycles = request_cycles(ending[0])
         for state in ending:
             cycles = cycles and [cycle for cycle in request_cycles(state) if cycle in cycles]
+        if trace.waits:
+            stuck = {k for k, me in enumerate(ending[0]) if all(s[k] == me for s in ending)}
+            cycles = wait_cycles(pair for pair in trace.waits if {*pair} <= stuck)
         for cycle in cycles[:_MOST_TOLD]:
             sentences += [_deadlock(trace, cycle), *_orphans(trace, cycle)]
         if cycles[_MOST_TOLD:]:
@@ -146,6 +177,7 @@ def cast(trace: Trace) -> list[int]:
     links = [field for field, kind in trace.kinds.items() if kind == "agent"]
     for agent in agents:
         others = [holders.get(last[agent]["head"], agent), *(last[agent][f] for f in links)]
+        others += [other for one, other in trace.waits if one == agent]
         agents += [other for other in dict.fromkeys(others) if other not in agents]
     return agents
 
@@ -175,6 +207,8 @@ def _finding(trace: Trace) -> str:
         return " ".join(
             f"{names[k]} {FAULTS[a['fault']]}." for k, a in enumerate(last) if a["fault"]
         )
+    if trace.violates == "separation" and (breach := _too_close(trace)):
+        return breach
     if trace.violates == "reachability":
         told = [_starvation(trace, agent) for agent in trace.culprits[:_MOST_TOLD]]
         rest = [f"In all {len(trace.culprits)} agents starve."] * (len(trace.culprits) > _MOST_TOLD)
@@ -185,14 +219,39 @@ def _finding(trace: Trace) -> str:
     known = {
         "forest": f"The parent links from {who} cycle, or join extended or distant agents.",
         "tree-priority": f"The priority of {who} differs from its parent's or is below its own.",
-        "deadlock-freedom": "A cycle of requests forms.",
-        "deadlock-recovery": "A cycle of requests stays for ever.",
+        "deadlock-freedom": "A cycle of waits forms."
+        if trace.waits
+        else "A cycle of requests forms.",
+        "deadlock-recovery": f"A cycle of {'waits' if trace.waits else 'requests'} stays for ever.",
         "strong-termination": "The agents never all rest on their goals at once.",
     }
     when = "in the last state" if trace.loop is None else "throughout the loop"
     if trace.loop is not None and trace.onset is not None:
         when = f"from activation {trace.onset} on" if trace.onset else "from the start on"
     return known.get(trace.violates, f"{trace.violates} is false of {who} {when}.")
+
+
+def _too_close(trace: Trace) -> str | None:
+    graph, names, last = trace.instance.graph, trace.instance.names, trace.states[-1]
+
+    def at(agent: int, place: Place) -> str:
+        ends = [graph.name(node) for node in dict.fromkeys(place)]
+        return f"{names[agent]} on {' – '.join(ends)}"
+
+    holder = {place: k for k in trace.culprits for place in sorted(_occupied_by(last[k]))}
+    for group in graph.groups:
+        inside = {k: place for place, k in holder.items() if place in group.places}
+        if len(inside) > 1 and not group.same_direction:
+            both = _listed([at(*each) for each in inside.items()])
+            return f"{both} are in the group {group.name} at once."
+    for one, other in graph.conflicts:
+        if one in holder and other in holder and holder[one] != holder[other]:
+            return f"{at(holder[one], one)} and {at(holder[other], other)} are too close."
+    return None
+
+
+def _occupied_by(me: AgentState) -> set[Place]:
+    return parts_of(place_between(me["tail"], me["head" if me["mode"] == EXTENDED else "tail"]))
 
 
 def _starvation(trace: Trace, agent: int) -> str:
@@ -205,6 +264,7 @@ def _starvation(trace: Trace, agent: int) -> str:
         for other, state in zip(instance.names, loop[0], strict=True):
             if me["head"] in (state["tail"], state["head"] if state["mode"] == EXTENDED else None):
                 why += f", which {other} holds"
+                why += "" if trace.has_order(-1, instance.names.index(other)) else ", idle"
     goal = name(trace.goals(-1)[agent])
     return f"{instance.names[agent]} never reaches its goal {goal}: {why}."
 

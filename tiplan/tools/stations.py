@@ -8,6 +8,7 @@ from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError
 from tiplan.support.notes import note
+from tiplan.support.wording import some
 
 
 def stations_for(instance: Instance) -> tuple[Ints, Any, Any]:
@@ -22,6 +23,13 @@ def stations_for(instance: Instance) -> tuple[Ints, Any, Any]:
             f"{instance.names[boxed_in[0]]} has nowhere to go, so it can get no new goal: it needs "
             "two stations that it can go to and come back from; name more with --station"
         )
-    if graph.given_stations and not np.isin(parts[pool], own).all():
-        note("stations that no agent can both reach and leave get no orders")
+    if left_out := stations_left_out(instance):
+        note(f"stations that no agent can both reach and leave get no orders: {some(left_out)}")
     return pool, begin, end
+
+
+def stations_left_out(instance: Instance) -> list[str]:
+    """The names of those that no agent can both reach and leave."""
+    graph, parts = instance.graph, instance.graph.strong_components
+    served = set(parts[list(instance.goals)].tolist())
+    return [graph.name(node) for node in graph.stations if parts[node] not in served]

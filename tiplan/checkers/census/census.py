@@ -11,13 +11,13 @@ from typing import Any
 from tiplan.checkers.census.families import distinct_starts, graphs_of
 from tiplan.checkers.census.job import Job, digest
 from tiplan.checkers.explicit.check import DEFAULT_MAX_ARRIVALS
-from tiplan.checkers.verdicts import FAIRNESS, Finding, scheme_for, under
+from tiplan.checkers.verdicts import FAIRNESS, Finding, caveats, scheme_for, under
 from tiplan.jit import work_clock
 from tiplan.language.planner import Planner, name_of, needs_plan
 from tiplan.machine.first_digest import former_code
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.planners import CausalPIBTSwap, PlannerArg, is_built_in, resolve_planner
+from tiplan.planners import Banker, CausalPIBTSwap, PlannerArg, is_built_in, resolve_planner
 from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
@@ -48,6 +48,7 @@ class CensusResult(Displayed):
     lifelong: bool = False
     numberings: str = "one"
     """Of the nodes: "one" was checked; "all", which count as one instance; or "each" counts."""
+    idle: bool = False
 
 
 def census(
@@ -62,6 +63,7 @@ def census(
     priority: str | None = None,
     properties: Iterable[PropertyArg] | None = None,
     lifelong: bool = False,
+    idle: bool = False,
     fairness: str = "weak",
     max_states: int | None = None,
     max_arrivals: int = DEFAULT_MAX_ARRIVALS,
@@ -99,9 +101,10 @@ def census(
     job = Job(
         agents=agents,
         planner=rule,
-        priority=scheme_for(priority, lifelong),
+        priority=scheme_for(priority, lifelong, idle),
         properties=wanted,
         lifelong=lifelong,
+        idle=idle,
         fairness=fairness,
         solvable=solvable,
         numberings=_numberings(symmetry, _is_symmetric(rule, wanted, graphs[0])),
@@ -132,6 +135,8 @@ def census(
 def _is_symmetric(planner: type[Planner], properties: Iterable[Property], graph: Graph) -> bool:
     if graph.grid is not None and issubclass(planner, CausalPIBTSwap):
         return False  # It keeps to the right, so a mirror changes what it does.
+    if issubclass(planner, Banker):
+        return False  # The nodes' numbers decide between equal ways and havens.
     return is_built_in(planner) and all(map(is_standard, properties))
 
 
@@ -155,6 +160,8 @@ def _finding(job: Job, prop: Property, graphs: list[Graph], tallies: list[Any]) 
         return Finding("unknown", doubt)
     assumed = job.numberings == "one" and not _is_symmetric(job.planner, [prop], graphs[0])
     remarks = [under(job.fairness, prop), _ASSUMPTION * assumed]
+    standstill = any(tally.get("standstill") for tally in tallies)
+    remarks += caveats(prop, is_busy=job.lifelong and not job.idle, standstill=standstill)
     return Finding("holds", "; ".join(filter(None, remarks)))
 
 
@@ -171,6 +178,7 @@ def _total(job: Job, graphs: list[Graph], tallies: list[Any], began: float) -> C
         properties=findings,
         seconds=work_clock() - began,
         lifelong=job.lifelong,
+        idle=job.idle,
         fairness=job.fairness,
         numberings=job.numberings,
     )

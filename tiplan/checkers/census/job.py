@@ -26,6 +26,7 @@ from tiplan.runner import require_same_code
 class _Tally:
     instances: int = 0
     states: int = 0
+    standstill: bool = False
     violations: Counter[str] = field(default_factory=Counter)
     unknown: Counter[str] = field(default_factory=Counter)
     smallest: dict[str, Any] = field(default_factory=dict)
@@ -36,6 +37,7 @@ class _Tally:
         violated = {name for outcome in outcomes for name in outcome.lengths}
         self.instances += 1
         self.states += outcomes[0].states
+        self.standstill |= any(outcome.standstill for outcome in outcomes)
         self.violations.update(violated)
         self.unknown.update({name for outcome in outcomes for name in outcome.undecided} - violated)
 
@@ -43,6 +45,7 @@ class _Tally:
 @dataclass
 class _Outcome:
     states: int
+    standstill: bool
     lengths: dict[str, int] = field(default_factory=dict)
     """Of the counterexample to each violated property."""
     undecided: list[str] = field(default_factory=list)
@@ -55,6 +58,7 @@ class Job:
     priority: str
     properties: tuple[Property, ...]
     lifelong: bool
+    idle: bool
     fairness: str
     solvable: bool
     numberings: str
@@ -67,6 +71,7 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """A default is left out, so that checkpoints from before the setting existed resume."""
         newer = {"lifelong": False, "fairness": "weak", "solvable": False, "numberings": "one"}
+        newer |= {"idle": False}
         return {
             "agents": self.agents,
             "planner": name_of(self.planner),
@@ -106,6 +111,7 @@ class Job:
             priority=self.priority,
             properties=[prop],
             lifelong=self.lifelong,
+            idle=self.idle,
             fairness=self.fairness,
             max_states=self.max_states,
             max_arrivals=self.max_arrivals,
@@ -114,7 +120,9 @@ class Job:
         return result.properties[prop.name]
 
     def system(self, instance: Instance) -> System:
-        return make_system(instance, self.planner, self.priority, lifelong=self.lifelong)
+        return make_system(
+            instance, self.planner, self.priority, lifelong=self.lifelong, idle=self.idle
+        )
 
     def _forms(self, graph: Graph, starts: Nodes, goals: Nodes) -> list[tuple[Nodes, Instance]]:
         if self.numberings == "one":
@@ -128,7 +136,7 @@ class Job:
         explore(search, self.fairness)
         if search.interrupted:
             raise KeyboardInterrupt
-        outcome = _Outcome(search.space.store.count)
+        outcome = _Outcome(search.space.store.count, search.has_standstill)
         for prop in dict.fromkeys([*self.properties, *MODEL]):
             length, decided = self._shortest_violation(search, prop)
             outcome.lengths |= {} if length is None else {prop.name: length}

@@ -1,24 +1,28 @@
 """`check`: search an instance, and turn what was found into verdicts."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from tiplan.checkers.coverage import Branch, instrumented
 from tiplan.checkers.explicit.batch import BROKEN
+from tiplan.checkers.explicit.commit import ALWAYS_FINISH
 from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.refute import explore, refute, steps_along, violation_depth
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.replay import confirming, counterexample
-from tiplan.checkers.verdicts import FAIRNESS, Finding, scheme_for, under
+from tiplan.checkers.verdicts import FAIRNESS, Finding, caveats, scheme_for, under
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.planners import PlannerArg, make_system
+from tiplan.planners import KEEP_SEPARATION, PlannerArg, make_system
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
-from tiplan.properties.standard import MODEL
+from tiplan.properties.standard import MODEL, SEPARATION
 from tiplan.support.cores import cores
 from tiplan.support.errors import require_at_least, require_choice
 from tiplan.support.notebook import Displayed
+from tiplan.support.wording import some
+from tiplan.tools.stations import stations_left_out
 
 DEFAULT_MAX_ARRIVALS = 2
 _UNDER_PREMISES = {"reachability", "dominant-progress"}
@@ -43,6 +47,9 @@ class CheckResult(Displayed):
     lifelong: bool = False
     stopped: bool = False
     """Whether a limit or Ctrl-C cut the work short. `fuzz` then goes deeper."""
+    idle: bool = False
+    standstill: bool = False
+    """Whether a state was found in which no activation changes anything, and a goal is left."""
 
 
 def check(
@@ -53,6 +60,7 @@ def check(
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
     lifelong: bool = False,
+    idle: bool = False,
     fairness: str = "weak",
     max_states: int | None = None,
     max_seconds: float | None = None,
@@ -66,12 +74,14 @@ def check(
     A limit (`max_memory` is in MB; the default is most of what is free) or Ctrl-C leaves the
     properties that were not refuted "unknown". `max_arrivals` bounds the `counting` scheme.
     If `lifelong`, each arrival brings any other station as the next goal, and all are tried.
+    If `idle` too, that order may come at any later time, or never.
     Under the `fairness` "random", a liveness property holds if it does with probability 1.
     """
     require_at_least("--max-arrivals", max_arrivals, 1)
     require_choice("fairness", fairness, FAIRNESS)
     limits, threads = Limits(max_states, max_seconds, max_memory), cores(jobs)
-    system = make_system(instance, planner, scheme_for(priority, lifelong), plan, lifelong=lifelong)
+    scheme = scheme_for(priority, lifelong, idle)
+    system = make_system(instance, planner, scheme, plan, lifelong=lifelong, idle=idle)
     wanted = resolve_properties(properties, system.planner, instance, lifelong=lifelong)
     branches: tuple[Branch, ...] = ()
     if coverage:
@@ -91,6 +101,8 @@ def check(
         depth=max(0, ledger.depth - (store.expanded < ledger.level_end[ledger.depth])),
         seconds=seconds,
         unmet_premises=_unmet_premises(instance) if _UNDER_PREMISES & set(findings) else (),
+        idle=idle,
+        standstill=search.has_standstill,
         coverage=dict(sorted(zip(branches, map(bool, system.coverage), strict=True)))
         if coverage
         else None,
@@ -131,7 +143,7 @@ def _finding(search: Search, prop: Property, fairness: str) -> Finding:
             with confirming(search.system, prop):
                 steps = steps_along(search, route)
                 trace = counterexample(search.system, prop, steps, route.loop, route.trap)
-            return Finding("violated", under(fairness, prop), trace)
+            return Finding("violated", _about_violation(search, prop, fairness), trace)
     except GaveUp as reason:
         search.stopped = search.stopped or f"{reason} in the search for fair cycles"
         return Finding("unknown", search.stopped)
@@ -144,4 +156,24 @@ def _finding(search: Search, prop: Property, fairness: str) -> Finding:
         return Finding("unknown", gap)
     unbounded = search.system.priority == "counting"
     remarks = [under(fairness, prop), "no run reaches the bound on arrivals" * unbounded]
+    system = search.system
+    is_busy = system.lifelong and not system.idle
+    remarks += caveats(prop, is_busy=is_busy, standstill=search.has_standstill)
+    if system.lifelong and prop.name == "reachability":
+        left_out = stations_left_out(system.instance)
+        remarks += [f"orders to {some(left_out)} are left out"] if left_out else []
     return Finding("holds", "; ".join(filter(None, remarks)))
+
+
+def _about_violation(search: Search, prop: Property, fairness: str) -> str:
+    if prop == SEPARATION:
+        return KEEP_SEPARATION
+    if prop.kind == "invariant" or fairness == "random":
+        return under(fairness, prop)
+    with suppress(GaveUp):
+        if search.space.store.count < ALWAYS_FINISH and prop not in search.refuted:
+            if refute(search, prop, "random"):
+                return "there is a trap, which no luck escapes (--fairness random shows it)"
+            if gap_in(search) is None:
+                return "only with endless bad luck (there is no trap: see --fairness random)"
+    return "--fairness random tells a trap from endless bad luck"

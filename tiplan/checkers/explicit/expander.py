@@ -18,6 +18,8 @@ from tiplan.checkers.explicit.batch import (
 from tiplan.checkers.explicit.memo import AHEAD, MOST_STEPS, UNKNOWN, Memo
 from tiplan.checkers.explicit.store import Store
 from tiplan.jit import I64, U8, Const, Shape, Struct, Unchecked, call, kernel, lowest_bit, wrap
+from tiplan.language.agent import Agent, agent_in
+from tiplan.language.site import has_order
 from tiplan.memory.world import ARRIVALS, FAULT, World
 
 ANSWERS_A_WORD = 62
@@ -39,6 +41,8 @@ class Expander(Struct):
     agent_states: AgentStates
     memo: Memo
     batch: Batch
+    standstill: U8
+    """One flag, which all threads share."""
 
     # For each agent of the present state.
     state: int
@@ -118,6 +122,18 @@ class Expander(Struct):
             elif (outcome := self._activate(state, agent, place)) != DONE:
                 return outcome
         return DONE
+
+    def note_standstill(self, state: int, first: int) -> None:
+        """The state's successors begin at `first` in the batch."""
+        words = self.store.words
+        for edge in range(first, self.batch.size):
+            for word in range(words):
+                if self.batch.keys[edge * words + word] != self._key(state, word):
+                    return
+        self._load(state)
+        for agent in range(self.world.agent_count):
+            if has_order(agent_in(Agent, self.world, agent)):
+                self.standstill[0] = 1
 
     def _recall(self, state: int, agent: int, place: int) -> None:
         """Writing all the steps that there might be is faster than a loop of uncertain length."""
@@ -239,9 +255,10 @@ def expand(expander: Expander, first: int, end: int) -> int:
         place = state - first
         batch.violations[place], batch.idle[place] = expander.judge(state), 0
         if batch.violations[place] & (BROKEN | BEYOND_BOUND) == 0:
-            outcome = expander.take_every_step(state, place)
+            begin, outcome = batch.size, expander.take_every_step(state, place)
             if outcome != DONE:
                 return outcome
+            expander.note_standstill(state, begin)
         batch.successors_end[place] = batch.size
     for edge in range(batch.size):
         batch.hashes[edge] = store.hash_of(batch.keys, edge * store.words)

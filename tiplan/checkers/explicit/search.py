@@ -82,6 +82,7 @@ class Search:
         self._sought = sum(1 << k for k, p in enumerate(self.invariants) if p in properties)
         self.space.ledger.sought = -1 if liveness else self._sought
         self._committed: list[Batch] = []
+        self._standstill = np.zeros(1, np.uint8)
         self.expanders = [self._new_expander(world)]
         self.stopped: str | None = None
         """Why the search is not complete."""
@@ -92,6 +93,10 @@ class Search:
         self.failed_at = 0
         """After a PlannerError, the state in which it was raised."""
         self._interrupt: Callable[[], None] = lambda: None
+
+    @property
+    def has_standstill(self) -> bool:
+        return bool(self._standstill[0])
 
     def run(self, at_milestone: Callable[[], None] = lambda: None) -> None:
         """`at_milestone` is called a few times in a long search, and may add to `refuted`."""
@@ -147,6 +152,7 @@ class Search:
             agent_states=self.space.agent_states,
             memo=self._new_memo(),
             batch=self._free_batch(),
+            standstill=self._standstill,
             loaded=unshared(agents, np.int64),
             turns=unshared(agents, np.int64),
             answers=unshared(agents * self._answer_words, np.int64),

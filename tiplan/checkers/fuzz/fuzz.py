@@ -53,6 +53,7 @@ def fuzz(
     properties: Iterable[PropertyArg] | None = None,
     plan: Plan | None = None,
     lifelong: bool = False,
+    idle: bool = False,
     fairness: str = "weak",
     seed: int = 0,
     examples: int | None = None,
@@ -76,8 +77,10 @@ def fuzz(
     if examples is None and max_seconds is None:
         examples, max_seconds = DEFAULT_EXAMPLES, DEFAULT_SECONDS
     threads, rule = cores(jobs), resolve_planner(planner)
-    scheme = scheme_for(priority, lifelong)
-    system_of = partial(make_system, planner=rule, priority=scheme, plan=plan, lifelong=lifelong)
+    scheme = scheme_for(priority, lifelong, idle)
+    system_of = partial(
+        make_system, planner=rule, priority=scheme, plan=plan, lifelong=lifelong, idle=idle
+    )
     if instance is not None:
         system = system_of(instance)
         rule, orders = system.planner, on_one_instance(system, seed, examples)

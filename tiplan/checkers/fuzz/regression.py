@@ -21,6 +21,7 @@ def source_of_test(trace: Trace, planner: PlannerArg) -> str:
         "priority": repr(trace.priority),
         "properties": f"[{trace.violates!r}]" if trace.violates in PROPERTIES else f"[{name}]",
         "lifelong": trace.lifelong or None,
+        "idle": trace.idle or None,
         "fairness": trace.trap and "'random'",
         "plan": trace.plan and f"Plan.from_paths({trace.plan.positions.T.tolist()})",
     }

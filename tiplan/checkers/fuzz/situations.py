@@ -15,7 +15,8 @@ from tiplan.memory.ties import Ties
 from tiplan.memory.world import MODEL_COLUMNS, World
 
 _NUMBER, _PRIORITY, _LINK, _SET = range(4)
-_KINDS = {"priority": _PRIORITY, "agent": _LINK, "nodes": _SET}
+_KINDS = {"priority": _PRIORITY, "agent": _LINK, "node": _SET}
+_KINDS |= dict.fromkeys(("nodes", "agents", "numbers"), _SET)
 _SITUATION_BITS = 16
 _MOST_SLOTS, _MOST_BYTES = 2**14, 2**27
 _DRAWN = 9

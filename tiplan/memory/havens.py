@@ -1,0 +1,189 @@
+"""Havens: nodes that robots can all stand on at once, and obstruct no way between stations.
+
+They are chosen one by one. The test is that every station and haven can still get to one busy
+node, the hub, and be reached from it, without entering the shadow of another haven.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiplan.jit import I32, I64, Const, Struct, kernel
+from tiplan.memory.exclusions import Exclusions, exclusions_of
+from tiplan.memory.ways import (
+    OPEN,
+    Lanes,
+    Ways,
+    cast_shadow,
+    entries_of,
+    havens_by_nearness,
+    is_obstructed,
+    lanes_of,
+    new_ways,
+    onward_to,
+    shadow_of,
+)
+from tiplan.model.graph import Graph
+from tiplan.model.instance import Instance
+from tiplan.model.trace import NOWHERE
+
+_MOST_SAMPLES, _NODES_TO_SAMPLE = 48, 500_000
+_MOST_LANES_SEARCHED = 10**8
+"""On a huge map the search ends early. What it has found by then are havens all the same."""
+
+
+class Haven(NamedTuple):
+    node: int
+    is_harmless: bool
+    """Whether it is a parking place, a dead end or a station that no traffic passes."""
+
+
+class Survey(Struct):
+    out: Lanes
+    back: Lanes
+    hub: Const
+    ends: I32
+    """The stations and the havens so far, `end_count` in all."""
+    end_count: int
+    seen: I64
+    from_hub: I64
+    mark: int
+    queue: I32
+
+    def spread(self, lanes: Lanes, root: int, marks: I64, hub_mark: int) -> bool:
+        """Mark what the root reaches, until it meets a node that has the `hub_mark`."""
+        self.mark += 1
+        self.queue[0], marks[root], done, size = root, self.mark, 0, 1
+        while done < size:
+            node, done = self.queue[done], done + 1
+            if self.from_hub[node] == hub_mark:
+                return True
+            for lane in range(lanes.offsets[node], lanes.offsets[node + 1]):
+                is_free = lanes.shadow[lane] == OPEN or lanes.shadow[lane] == root
+                if is_free and marks[lanes.ends[lane]] != self.mark:
+                    self.queue[size], marks[lanes.ends[lane]] = lanes.ends[lane], self.mark
+                    size += 1
+        return False
+
+
+@kernel
+def _is_all_joined(survey: Survey) -> int:
+    survey.spread(survey.back, survey.hub, survey.seen, -1)
+    for k in range(survey.end_count):
+        if survey.seen[survey.ends[k]] != survey.mark:
+            return 0
+    survey.spread(survey.out, survey.hub, survey.from_hub, -1)
+    hub_mark = survey.mark
+    for k in range(survey.end_count):
+        if not survey.spread(survey.back, survey.ends[k], survey.seen, hub_mark):
+            return 0
+    return 1
+
+
+def havens_of(graph: Graph) -> tuple[int, ...]:
+    """All that are found, the best first. Any first few of them are havens too."""
+    return tuple(haven.node for haven in _havens(graph, exclusions_of(graph)))
+
+
+def served_stations(graph: Graph) -> NDArray[np.int64]:
+    """Those of the part of the site that has most: robots can go to and fro between them."""
+    stations, parts = np.array(graph.stations, np.int64), graph.strong_components
+    if not len(stations):
+        return stations
+    return np.asarray(stations[parts[stations] == np.bincount(parts[stations]).argmax()])
+
+
+def ways_for(instance: Instance, exclusions: Exclusions) -> Ways:
+    """With the harmless havens, and as many others as it takes to have one to spare."""
+    havens: list[int] = []
+    for node, is_harmless in _havens(instance.graph, exclusions):
+        if not is_harmless and len(havens) > instance.agent_count:
+            break
+        havens.append(node)
+    ways = new_ways(instance.graph, exclusions, havens)
+    found = first_havens(ways, instance.starts)
+    ways.first_havens = np.where(np.equal(found, NOWHERE), instance.starts, found).astype(np.int32)
+    return ways
+
+
+def first_havens(ways: Ways, starts: tuple[int, ...]) -> list[int]:
+    """A haven for each robot, such that they can drive there one after another; or NOWHERE."""
+    found = [start if ways.is_haven[start] else NOWHERE for start in starts]
+
+    def suits(robot: int, haven: int) -> bool:
+        start = starts[robot]
+        if haven in found or onward_to(ways, haven)[start] == start:
+            return False
+        for other, (place, own) in enumerate(zip(starts, found, strict=True)):
+            if other != robot and (
+                is_obstructed(ways, place if own == NOWHERE else own, start, haven)
+                or (own != NOWHERE and is_obstructed(ways, haven, place, own))
+            ):
+                return False
+        return True
+
+    left = len(starts) + 1
+    while 0 < found.count(NOWHERE) < left:
+        left = found.count(NOWHERE)
+        for robot in [robot for robot, haven in enumerate(found) if haven == NOWHERE]:
+            near = havens_by_nearness(ways, starts[robot])
+            found[robot] = next((haven for haven in near if suits(robot, haven)), NOWHERE)
+    return found
+
+
+def _havens(graph: Graph, exclusions: Exclusions) -> Iterator[Haven]:
+    if not len(stations := served_stations(graph)):
+        return
+    traffic, degrees = _traffic(graph, exclusions, stations), np.diff(graph.undirected.offsets)
+    part = np.flatnonzero(graph.strong_components == graph.strong_components[stations[0]])
+    is_parking, is_station = (np.isin(part, some) for some in (graph.parking, stations))
+    hub = int(part[np.lexsort((degrees[part], traffic[part], ~is_parking))[-1]])
+    is_quiet = is_station & (traffic[part] == 0) & (graph.given_stations is not None)
+    is_harmless = is_parking | (degrees[part] == 1) | is_quiet
+    order = np.lexsort((~is_station, degrees[part], traffic[part], ~is_harmless, ~is_parking))
+    survey = Survey(
+        out=lanes_of(graph),
+        back=lanes_of(graph.reversed),
+        hub=hub,
+        ends=np.concatenate([stations, part]).astype(np.int32),
+        end_count=len(stations),
+        seen=np.zeros(len(graph), np.int64),
+        from_hub=np.zeros(len(graph), np.int64),
+        queue=np.empty(len(graph), np.int32),
+    )
+    for k in islice(order, _MOST_LANES_SEARCHED // (len(graph.targets) + 1)):
+        node = int(part[k])
+        may_rest = node not in graph.no_stopping and hub not in shadow_of(exclusions, node)
+        if may_rest and _admit(survey, node, entries_of(graph, exclusions, node)):
+            yield Haven(node, bool(is_harmless[k]))
+
+
+def _admit(survey: Survey, node: int, entries: set[tuple[int, int]]) -> bool:
+    before = np.array(survey.out.shadow), np.array(survey.back.shadow)
+    cast_shadow(survey.out, survey.back, node, entries)
+    survey.ends[survey.end_count] = node
+    survey.end_count += 1
+    if _is_all_joined(survey):
+        return True
+    survey.out.shadow, survey.back.shadow = before
+    survey.end_count -= 1
+    return False
+
+
+def _traffic(
+    graph: Graph, exclusions: Exclusions, stations: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """For each node, how many shortest ways between some of the stations pass through it."""
+    ways, traffic = new_ways(graph, exclusions), np.zeros(len(graph), np.int64)
+    count = max(2, min(_MOST_SAMPLES, _NODES_TO_SAMPLE // len(graph)))
+    sample = stations[:: -(-len(stations) // count)]
+    for target in sample.tolist():
+        onward = onward_to(ways, target)
+        here = onward[sample]
+        while len(here := here[here != target]):
+            np.add.at(traffic, here, 1)
+            here = onward[here]
+    return traffic
