@@ -52,9 +52,12 @@ class AgentOnSite(Agent):
         return havens_from(_with_ways(self), node)
 
     @inlined
-    def first_haven(self) -> Node:
-        """One that it can get to from its start, once others have gone to theirs; or its start."""
-        return first_haven_of(_with_ways(self))
+    def first_haven(self, start: int) -> Node:
+        """One that the agent with this start can get to, once others have gone to theirs.
+
+        If there is none, or no agent starts there, it is the node itself.
+        """
+        return first_haven_of(_with_ways(self), start)
 
 
 @inlined
@@ -142,6 +145,6 @@ def havens_from(agent: Agent, node: int) -> Iterator[Node]:
         yield haven
 
 
-def first_haven_of(agent: Agent) -> Node:
-    haven: int = agent._owner.ways.first_havens[agent._index]
+def first_haven_of(agent: Agent, start: int) -> Node:
+    haven: int = agent._owner.ways.first_havens[node_of(agent, start)]
     return haven

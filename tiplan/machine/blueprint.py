@@ -10,7 +10,7 @@ import numpy as np
 from tiplan.jit import unshared
 from tiplan.jit.arena import new_arena
 from tiplan.language.fields import groups_of
-from tiplan.language.planner import Planner, fields_of, plan_table
+from tiplan.language.planner import Planner, fields_of, moves_on, plan_table
 from tiplan.memory.distances import Distances, acquire_table, new_distances
 from tiplan.memory.exclusions import Exclusions, exclusions_of
 from tiplan.memory.facts import Facts, new_facts
@@ -34,6 +34,7 @@ from tiplan.model.graph import Graph, Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import IDLE, NOWHERE
+from tiplan.support.notes import note
 from tiplan.support.progress import report
 from tiplan.tools.stations import stations_for
 
@@ -59,7 +60,7 @@ class Blueprint:
 
     @cached_property
     def _ways(self) -> "_WaysOnDemand":
-        return _WaysOnDemand(self.instance, self._exclusions)
+        return _WaysOnDemand(self.instance, self._exclusions, moves_on(self.planner))
 
     @cached_property
     def _exclusions(self) -> Exclusions:
@@ -196,8 +197,8 @@ class Blueprint:
 class _WaysOnDemand:
     """Havens take time to find. So worlds get their ways only once a rule has asked for them."""
 
-    def __init__(self, instance: Instance, exclusions: Exclusions) -> None:
-        self._instance, self._exclusions = instance, exclusions
+    def __init__(self, instance: Instance, exclusions: Exclusions, is_for_havens: bool) -> None:
+        self._instance, self._exclusions, self._is_for_havens = instance, exclusions, is_for_havens
         self._ways: Ways | None = None
         self._waiting = WeakSet[World]()
 
@@ -208,9 +209,12 @@ class _WaysOnDemand:
             world.ways = with_own_tables(self._ways)
 
     def lay(self, *_: object) -> list[int]:
-        from tiplan.memory.havens import ways_for
+        from tiplan.memory.havens import unmet_premises, ways_for
 
         self._ways = ways_for(self._instance, self._exclusions)
+        if self._is_for_havens:
+            for reason in unmet_premises(self._instance, self._ways):
+                note(f"the banker keeps robots apart here, but may never serve an order: {reason}")
         for count, world in enumerate(self._waiting):  # The first inherits the trees grown so far.
             world.ways = with_own_tables(self._ways) if count else self._ways
         return []

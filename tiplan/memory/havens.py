@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.jit import I32, I64, Const, Struct, kernel
+from tiplan.jit import I32, I64, U8, Const, Struct, kernel
 from tiplan.memory.exclusions import Exclusions, exclusions_of
 from tiplan.memory.ways import (
     OPEN,
@@ -29,6 +29,7 @@ from tiplan.memory.ways import (
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.trace import NOWHERE
+from tiplan.support.wording import counted, some
 
 _MOST_SAMPLES, _NODES_TO_SAMPLE = 48, 500_000
 _MOST_LANES_SEARCHED = 10**8
@@ -104,9 +105,64 @@ def ways_for(instance: Instance, exclusions: Exclusions) -> Ways:
             break
         havens.append(node)
     ways = new_ways(instance.graph, exclusions, havens)
-    found = first_havens(ways, instance.starts)
-    ways.first_havens = np.where(np.equal(found, NOWHERE), instance.starts, found).astype(np.int32)
+    ways.first_havens = np.arange(len(instance.graph), dtype=np.int32)
+    for start, haven in zip(instance.starts, first_havens(ways, instance.starts), strict=True):
+        ways.first_havens[start] = start if haven == NOWHERE else haven
     return ways
+
+
+def unmet_premises(instance: Instance, ways: Ways | None = None) -> list[str]:
+    """In words, why the banker's theorem does not cover this site and fleet; nothing if it does."""
+    graph, ways = instance.graph, ways or ways_for(instance, exclusions_of(instance.graph))
+    if ways.haven_count <= instance.agent_count:
+        return [
+            f"{counted(instance.agent_count, 'robot')} need {instance.agent_count + 1} havens, "
+            f"and {ways.haven_count} were found (`tiplan assess` says where a bay would help)"
+        ]
+    starts = zip(instance.names, instance.starts, strict=True)
+    stranded = [name for name, start in starts if not ways.is_haven[ways.first_havens[start]]]
+    reasons = [f"{some(stranded)} cannot get from the start to a haven"] if stranded else []
+    if cut_off := [graph.name(node) for node in stops_cut_off(instance, ways)]:
+        reasons.append(f"robots on the havens would cut {some(cut_off)} off")
+    return reasons
+
+
+def stops_cut_off(instance: Instance, ways: Ways) -> list[int]:
+    """The havens, goals and stations from which a way to or from a haven is not free of others."""
+    parts, havens = instance.graph.strong_components, np.flatnonzero(ways.is_haven)
+    served = set(parts[list(instance.goals)].tolist())
+    stations = [node for node in instance.graph.stations if parts[node] in served]
+    stops = np.unique([*havens, *instance.goals, *stations]).astype(np.int32)
+    trips = Trips(ways=ways, stops=stops, havens=havens, is_cut=np.zeros(len(parts), np.uint8))
+    _try_all(trips)
+    return list(np.flatnonzero(trips.is_cut).tolist())
+
+
+class Trips(Struct):
+    ways: Ways
+    stops: I32
+    havens: I64
+    is_cut: U8
+
+    def is_free(self, start: int, end: int) -> bool:
+        if start != end and not self.ways.obstructs(end, start, end):
+            return False
+        for k in range(len(self.havens)):
+            haven = self.havens[k]
+            if haven != start and haven != end and self.ways.obstructs(haven, start, end):
+                return False
+        return True
+
+
+@kernel
+def _try_all(trips: Trips) -> None:
+    for target in range(len(trips.stops)):
+        for source in range(len(trips.stops)):
+            start, end = trips.stops[source], trips.stops[target]
+            if trips.ways.is_haven[start] and not trips.is_free(start, end):
+                trips.is_cut[end] = 1
+            elif trips.ways.is_haven[end] and not trips.is_free(start, end):
+                trips.is_cut[start] = 1
 
 
 def first_havens(ways: Ways, starts: tuple[int, ...]) -> list[int]:

@@ -43,7 +43,7 @@ class Ways(Struct):
     is_haven: U8
     haven_count: Const
     first_havens: I32
-    """For each agent."""
+    """For each node."""
 
     tables: I32
     """For each target that is kept: a few words for each node, and the havens by nearness."""

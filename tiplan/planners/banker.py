@@ -27,22 +27,27 @@ class Banker(Planner):
     overtakes = Integer(0, PATIENCE)
 
     def setup(self) -> None:
-        self.via = self.haven = self.first_haven()
+        self.via = self.haven = self.first_haven(self.tail)
         self.note_whom_it_waits_on()
 
     def when_contracted(self) -> None:
-        self.replan()
+        via, haven = self.better_route()
+        if haven != NOWHERE:
+            self.commit(via, haven)
         if (node := self.way(self.tail, self.via)) != self.tail:
             self.request(node)
 
     def when_requesting(self) -> None:
-        if self.replan():
-            self.withdraw()
-        elif self.may_extend():
+        may_extend = self.may_extend()
+        via, haven = (NOWHERE, NOWHERE) if may_extend else self.better_route()
+        if may_extend:
             self.extend()
             self.note_whom_it_waits_on()
             for other in self.others():
                 other.note_wait(self, other.is_obstructed_by(self.head))
+        elif haven != NOWHERE:
+            self.commit(via, haven)
+            self.withdraw()
 
     def when_extended(self) -> None:
         if self.head == self.goal and self.is_oldest():
@@ -89,10 +94,8 @@ class Banker(Planner):
         )
 
     def may_take(self, start: int, end: int) -> bool:
-        """A way must pass nobody's haven, and nobody who waits on this agent."""
-        if start != end and self.way(start, end) == start:
-            return False
-        return not any(
+        """A way must exist, and pass nobody's haven and nobody who waits on this agent."""
+        return (start == end or self.obstructs(end, start, end)) and not any(
             self.obstructs(other.haven, start, end)
             or (self.obstructs(other.place, start, end) and other.waits_on.leads_to(self))
             for other in self.others()
@@ -100,24 +103,29 @@ class Banker(Planner):
 
     # The routes
 
-    def replan(self) -> bool:
-        """Commit to a route that passes its goal, or that frees a haven which another wants."""
-        is_due = self.has_order and self.via != self.goal
-        is_wanted = self.is_wanted(self.haven, False)
-        is_urgent = (is_due and self.is_oldest()) or self.is_wanted(self.haven, True)
-        if not is_urgent and (self.overtakes == PATIENCE or not (is_due or is_wanted)):
-            return False
-        via, haven = self.goal, NOWHERE
-        if self.has_order and self.may_take(self.tail, via):
-            haven = self.free_haven(via, is_due or is_urgent)
-        if haven == NOWHERE and is_wanted and (is_due or not self.has_order):
-            via = haven = self.free_haven(self.tail, is_urgent)
-        if haven == NOWHERE or (via == self.via and haven == self.haven):
-            return False
+    def better_route(self) -> tuple[int, int]:
+        """One that passes its goal, or that frees a haven which is another's goal; or NOWHERE.
+
+        Once it has overtaken the oldest order too often, it changes its route only for that one.
+        """
+        is_held = self.overtakes == PATIENCE
+        has_errand = self.has_order and self.tail != self.goal
+        is_due = has_errand and self.via != self.goal
+        if is_due and (not is_held or self.is_oldest()) and self.may_take(self.tail, self.goal):
+            haven = self.free_haven(self.goal, True)
+            if haven != NOWHERE:
+                return self.goal, haven
+        is_urgent = self.is_wanted(self.haven, True)
+        if not is_urgent and (is_held or not self.is_wanted(self.haven, False)):
+            return NOWHERE, NOWHERE
+        keeps_errand = has_errand and not is_due
+        haven = self.free_haven(self.goal if keeps_errand else self.tail, is_urgent)
+        return self.goal if keeps_errand else haven, haven
+
+    def commit(self, via: int, haven: int) -> None:
         self.via, self.haven = via, haven
-        self.overtakes += 0 if is_urgent else 1
+        self.overtakes = min(self.overtakes + 1, PATIENCE)
         self.note_whom_it_waits_on()
-        return True
 
     def free_haven(self, start: int, is_in_need: bool) -> int:
         """The nearest that nobody wants. In need, any but the goal of the oldest order."""
