@@ -186,6 +186,7 @@ def test_describe_says_what_was_read_and_what_was_not(cli):
         "groups": ["gate"],
         "parking": ["A"],
         "conflicts": 0,
+        "havens": ["C"],
         "agents": 0,
         "biconnected": True,
         "notes": [

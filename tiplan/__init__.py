@@ -35,6 +35,8 @@ _EXPORTS = {
     "planners": "Banker CausalPIBT CausalPIBTRepaired CausalPIBTSwap FixedRoute Greedy",
     "planners.offline": "PlanResult plan",
     "properties.kinds": "Property always_eventually eventually invariant leads_to",
+    "simulator.assess.assess": "Assessment assess",
+    "simulator.assess.capacity": "Capacity",
     "simulator.experiment": "ExperimentResult experiment",
     "simulator.run": "Run",
     "simulator.settings": "Stall",
@@ -102,6 +104,8 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         invariant as invariant,
         leads_to as leads_to,
     )
+    from tiplan.simulator.assess.assess import Assessment as Assessment, assess as assess
+    from tiplan.simulator.assess.capacity import Capacity as Capacity
     from tiplan.simulator.experiment import (
         ExperimentResult as ExperimentResult,
         experiment as experiment,

@@ -19,6 +19,7 @@ from tiplan.support.wording import printable
 
 COMMANDS = (
     "describe",
+    "assess",
     "check",
     "replay",
     "census",

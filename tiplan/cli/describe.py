@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tiplan.cli import options
-from tiplan.cli.output import SUCCESS, finish
+from tiplan.cli.output import SUCCESS, finish, showing_progress
 from tiplan.support.wording import some
 
 if TYPE_CHECKING:
@@ -19,8 +19,12 @@ def command(
     file: options.InstanceFile, *, placement: options.Placement, as_json: options.Json = False
 ) -> None:
     """Say what was read from a site, map, graph or instance. It need have no agents."""
+    from tiplan.memory.havens import havens_of
+
     read = placement.describe(file)
     graph = read.graph
+    with showing_progress():
+        havens = havens_of(graph)
     data = {
         "kind": read.kind,
         "nodes": len(graph),
@@ -31,20 +35,23 @@ def command(
         "groups": [group.name for group in graph.groups],
         "parking": list(map(graph.name, graph.parking)),
         "conflicts": read.conflict_count,
+        "havens": list(map(graph.name, havens)),
         "agents": read.agent_count,
         "biconnected": graph.is_biconnected,
     }
-    rows = [f"  {name:13}{value}" for name, value in _rows(read).items() if value]
+    rows = [f"  {name:13}{value}" for name, value in _rows(read, havens).items() if value]
     finish(SUCCESS, text="\n".join([f"This is {read.kind}.", *rows]), data=data, as_json=as_json)
 
 
-def _rows(read: Description) -> dict[str, str]:
+def _rows(read: Description, havens: Sequence[int]) -> dict[str, str]:
+    from tiplan.memory.havens import served_stations
     from tiplan.model.geometry import spots
 
     graph, name = read.graph, read.graph.name
     parts, strong_parts = len(set(graph.components)), len(set(graph.strong_components))
     groups = [group.name + " (same direction)" * group.same_direction for group in graph.groups]
     close = [" with ".join(map(graph.place_name, pair)) for pair in spots(graph.conflicts)]
+    lost = sorted({*(graph.given_stations or ())} - {*served_stations(graph).tolist()})
     trips = []
     if (instance := read.instance) is not None:
         ends = zip(instance.names, instance.starts, instance.goals, strict=True)
@@ -56,7 +63,9 @@ def _rows(read: Description) -> dict[str, str]:
         "lengths": _lengths(graph),
         "dead ends": _nodes(graph, graph.dead_ends),
         "stations": _nodes(graph, graph.stations) if graph.given_stations else "every node",
+        "cut off": _nodes(graph, lost) * bool(lost),
         "parking": _nodes(graph, graph.parking) * bool(graph.parking),
+        "havens": _nodes(graph, havens),
         "no stopping": _nodes(graph, sorted(graph.no_stopping)) * bool(graph.no_stopping),
         "levels": _listed(list(dict.fromkeys(graph.levels)), 6) if graph.levels else "",
         "groups": _listed(groups, 6) * bool(groups),

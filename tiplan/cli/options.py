@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from tiplan.model.plan import Plan
 
 
-def _writable(folder: Path | None) -> Path | None:
+def writable(folder: Path | None) -> Path | None:
     """Refuse now, and not after a long search."""
     if folder is not None:
         nearest = next(
@@ -103,7 +103,7 @@ MaxArrivals = Annotated[
     Option("--max-arrivals", help="With --priority counting: the bound on each agent's arrivals."),
 ]
 Out = Annotated[
-    Path | None, Option("--out", callback=_writable, help="A folder to save counterexamples in.")
+    Path | None, Option("--out", callback=writable, help="A folder to save counterexamples in.")
 ]
 Jobs = Annotated[int | None, Option("--jobs", help="Cores to use.  [default: all]")]
 DaskAddress = Annotated[

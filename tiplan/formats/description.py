@@ -26,6 +26,11 @@ class Description:
         return len(spots(self.graph.conflicts))
 
     def __str__(self) -> str:
+        return f"{self.outline}, {counted(self.agent_count, 'agent')}"
+
+    @property
+    def outline(self) -> str:
+        """Without the agents."""
         graph, stations = self.graph, self.graph.given_stations
         lanes = [f"{len(graph.one_way):,} one-way"] * (not graph.is_two_way)
         lanes += ["unequal lengths"] * (not graph.is_equally_long)
@@ -36,6 +41,5 @@ class Description:
             counted(len(stations), "station") if stations else "",
             counted(len(graph.groups), "group") if graph.groups else "",
             counted(self.conflict_count, "conflict") if graph.conflicts else "",
-            counted(self.agent_count, "agent"),
         ]
         return f"{self.kind} with {', '.join(filter(None, parts))}"

@@ -1,6 +1,7 @@
 """Seeded instances: random, room and warehouse maps with agents on them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from math import isqrt
 
 import numpy as np
@@ -81,7 +82,7 @@ def draw_agents(graph: Graph, agents: int, seed: int) -> Instance:
     if agents <= len(pool):
         while len(pool) > 1 and (starts == goals).any():
             goals = random.permutation(pool)[:agents]
-        if all(len(_apart(ends.tolist(), claims)) == agents for ends in (starts, goals)):
+        if are_apart(graph, starts.tolist()) and are_apart(graph, goals.tolist()):
             return Instance(graph, tuple(starts), tuple(goals))
     chosen = _spread(
         graph, agents, order.tolist(), random.permutation(np.flatnonzero(area)), claims
@@ -89,6 +90,10 @@ def draw_agents(graph: Graph, agents: int, seed: int) -> Instance:
     turn = random.permutation(agents).tolist()
     follower = dict(zip(turn, turn[1:] + turn[:1], strict=True))
     return Instance(graph, tuple(chosen), tuple(chosen[follower[a]] for a in range(agents)))
+
+
+def are_apart(graph: Graph, nodes: Sequence[int]) -> bool:
+    return len(_apart(nodes, _claims(graph))) == len(nodes)
 
 
 def _area(graph: Graph, agents: int) -> _Cells:
@@ -114,7 +119,7 @@ def _claims(graph: Graph) -> dict[int, set[int]]:
     return claims
 
 
-def _apart(nodes: list[int], claims: dict[int, set[int]]) -> list[int]:
+def _apart(nodes: Sequence[int], claims: dict[int, set[int]]) -> list[int]:
     """Each that no earlier one of the result excludes."""
     taken: set[int] = set()
     kept = []

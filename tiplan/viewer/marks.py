@@ -139,9 +139,7 @@ KEYS = [
         Group("activated", (Disc(0, 7, BLUE), Disc(0, 10, stroke=INK, width=2))),
         "the agent that was just activated",
     ),
-    Key(
-        Group("cycle", (line(-14, 14, ALARM, 20),)), "a cycle of requests: each waits for the next"
-    ),
+    Key(Group("cycle", (line(-14, 14, ALARM, 20),)), "a cycle of waits: each waits for the next"),
     Key(Group("body", (Disc(0, 10, colours.BODY),)), "the floor that an agent takes up, to scale"),
     Key(Group("clash", (line(-14, 14, ALARM, 20),)), "agents are here together, and must not be"),
 ]

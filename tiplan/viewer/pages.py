@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.model.trace import AgentState
+from tiplan.model.trace import ORDERED, SERVED_FIELD, AgentState
 from tiplan.tools.narration import diagnosis, show, steps_about
 from tiplan.viewer import colours, marks
 from tiplan.viewer.film import Film, Key
@@ -26,7 +26,7 @@ from tiplan.viewer.svg import element
 from tiplan.viewer.trace_film import TraceFilm
 
 _FIRST_COLUMNS = ("goal", "mode", "tail", "head")
-_HIDDEN_COLUMNS = ("arrivals", "fault", "just_arrived", "has_order")
+_HIDDEN_COLUMNS = ("arrivals", "fault", "just_arrived", SERVED_FIELD)
 _SCRIPTS = {"site": [], "trace": ["player.js"], "run": ["player.js", "tables.js", "painter.js"]}
 _DOT_KEY = Key(Group("key", (Disc(0, 4, colours.BLUE),)), "an agent")
 
@@ -81,7 +81,7 @@ def _frames(film: TraceFilm) -> dict[str, Any]:
 
     def row(agent: int, me: AgentState) -> dict[str, Any]:
         goal = film.graph.name(me["goal"] if trace.lifelong else trace.instance.goals[agent])
-        goal = goal if me.get("has_order", True) else "none"
+        goal = goal if me.get(SERVED_FIELD, ORDERED) == ORDERED else "none"
         return {
             "agent": agent,
             "cells": [goal if f == "goal" else show(trace, f, me[f]) for f in fields],
@@ -172,18 +172,18 @@ def site_page(film: SiteFilm) -> bytes:
 def _page(kind: str, film: Film, step: int, data: dict[str, Any]) -> bytes:
     data |= {"title": film.title, "last": film.last, "start": step}
     scripts = ["elements.js", "camera.js", *_SCRIPTS[kind], f"{kind}.js"]
-    page = Template(_source("page.html")).substitute(
+    page = Template(source("page.html")).substitute(
         kind=kind,
-        style=_source("style.css"),
-        panels=_source(f"{kind}.html"),
+        style=source("style.css"),
+        panels=source(f"{kind}.html"),
         # Without a "<", no text can end the element that holds it.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        script="\n".join(map(_source, scripts)),
+        script="\n".join(map(source, scripts)),
     )
     return page.encode()
 
 
-def _source(name: str) -> str:
+def source(name: str) -> str:
     return (files("tiplan.viewer") / "web" / name).read_text(encoding="utf-8")
 
 

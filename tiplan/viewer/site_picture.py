@@ -8,13 +8,12 @@ import numpy as np
 from tiplan.model.graph import Graph
 from tiplan.model.groups import place_between
 from tiplan.viewer import colours, marks
-from tiplan.viewer.colours import ALARM, ALARM_INK, BLUE, EDGE, HEAT, INK, PAPER, WALL
+from tiplan.viewer.colours import ALARM, BLUE, EDGE, HEAT, INK, PAPER, WALL
 from tiplan.viewer.film import ROOM, Key
 from tiplan.viewer.layout import layout, units_a_metre
 from tiplan.viewer.lettering import Lettering
 from tiplan.viewer.scenery import Scenery, spanned, walls
 from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape, arrow, heading, line, shortened
-from tiplan.viewer.svg import inline
 
 _TEXT, _BAND, _ROBOT = 11.5, 20, 9
 _BORDER = 52 + 36j
@@ -37,24 +36,10 @@ class Overlay(NamedTuple):
     lanes: Collection[tuple[int, int]] = ()
     groups: Collection[str] = ()
     heat: Sequence[float] | None = None
-    heat_meaning: str = ""
-
-
-def site_svg(
-    graph: Graph,
-    *,
-    robots: Sequence[Robot] = (),
-    nodes: Collection[int] = (),
-    lanes: Collection[tuple[int, int]] = (),
-    groups: Collection[str] = (),
-    heat: Sequence[float] | None = None,
-    heat_meaning: str = "waiting",
-) -> str:
-    """An <svg> element with its legend, to stand in a page. Names in it are escaped.
-
-    `nodes`, `lanes` and `groups` (by name) are highlighted. `heat` has a number for each node.
-    """
-    return inline(SiteFilm(graph, Overlay(robots, nodes, lanes, groups, heat, heat_meaning)))
+    """A number for each node."""
+    meaning: str = "the lanes and groups involved"
+    """Of the heat, or else of the nodes, lanes and groups, which are highlighted."""
+    colour: str = ALARM
 
 
 class SiteFilm:
@@ -117,14 +102,14 @@ class SiteFilm:
         return shapes
 
     def legend(self, steps: Sequence[float]) -> list[Key]:
-        robots, nodes, lanes, groups, heat, meaning = self.overlay
+        robots, nodes, lanes, groups, heat, meaning, colour = self.overlay
         is_holding = any(robot.came_from is not None for robot in robots)
         is_wanting = any(robot.wants is not None for robot in robots)
         own: list[tuple[object, tuple[Shape, ...], str]] = [
             (robots, (Disc(0, _ROBOT, BLUE),), "a robot"),
             (is_wanting, arrow((-20, 20), INK, 1.5), "the lane that it waits for"),
             (is_holding, (line(-20, 20, BLUE, 2),), "the lane that it came by, and still holds"),
-            (nodes or lanes or groups, (line(-16, 16, ALARM, 16),), "the places involved"),
+            (nodes or lanes or groups, (line(-16, 16, colour, 16),), meaning),
         ]
         keys = [Key(Group("key", icon), words) for shown, icon, words in own if shown]
         if heat is not None and max(heat) > 0:
@@ -146,7 +131,7 @@ class SiteFilm:
         for group in self.graph.groups:
             places |= spanned(self.graph, group) if group.name in overlay.groups else set()
         if places:
-            yield Group("involved", (scenery.band_over(places, ALARM, scenery.band + 2),))
+            yield Group("involved", (scenery.band_over(places, overlay.colour, scenery.band + 2),))
 
     def _heat(self) -> Iterator[Shape]:
         heat = np.zeros(1) if self.overlay.heat is None else np.asarray(self.overlay.heat, float)
@@ -188,6 +173,5 @@ class SiteFilm:
             reach = (
                 _ROBOT if node in stood_on else self.dot * (1.5 if overlay.heat is None else 2.6)
             )
-            colour = ALARM_INK if node in overlay.nodes else INK
             text = shortened(graph.name(node), 24)
-            yield from lettering.beside(self.places[node], reach + 6, text, colour)
+            yield from lettering.beside(self.places[node], reach + 6, text)

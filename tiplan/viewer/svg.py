@@ -1,12 +1,14 @@
 """Shapes as SVG."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 from tiplan.viewer.film import Film, Sheet
 from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape
 
+_FULL_WIDTH = "width:100%;height:auto"
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -20,7 +22,14 @@ class Element(NamedTuple):
 
 def inline(film: Film) -> str:
     """To stand in a page, as wide as there is room for."""
-    return still(film, 0, style="width:100%;height:auto").decode()
+    return still(film, 0, style=_FULL_WIDTH).decode()
+
+
+def drawing(shapes: Iterable[Shape], size: complex) -> str:
+    """The same for bare shapes."""
+    attributes = {"viewBox": f"0 0 {size.real:g} {size.imag:g}", "style": _FULL_WIDTH}
+    tree = _tree(Element("svg", attributes, list(map(element, shapes))))
+    return ElementTree.tostring(tree, encoding="unicode")
 
 
 def still(film: Film, step: int, **more: str) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 from tiplan.model.graph import Graph
 from tiplan.model.groups import Place, parts_of, place_between
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Configuration, Trace
-from tiplan.tools.narration import cast, diagnosis, request_cycles, show, what_changed
+from tiplan.tools.narration import cast, diagnosis, request_cycles, show, wait_cycles, what_changed
 from tiplan.viewer import colours, marks
 from tiplan.viewer.colours import EDGE, INK, MUTED
 from tiplan.viewer.film import Key
@@ -21,7 +21,7 @@ from tiplan.viewer.shapes import Group, Label, Lines, Shape, shortened
 _SPACING, _SPACING_WITH_PRIORITIES = 160, 205
 _BORDER = 185 + 112j
 _MOST_NODES_UNCROPPED, _MOST_SITE_NODES_UNCROPPED = 64, 2000
-_MOST_AGENTS_IN_FRONT = 6
+_MOST_AGENTS_IN_FRONT, _MOST_SHARERS = 6, 3
 _MOST_NODES_IN_DETAIL = 12
 _TEXT, _TEXT_FROM_AFAR = 14, 26
 _ROOM_FOR_A_REQUEST, _BAND = 110, 70
@@ -84,7 +84,7 @@ class TraceFilm:
             if node in parking:
                 disc = marks.stop(place, 21, node in stations, True)
             shapes.append(Group("node", (disc, *[self._note(node, 0, text)] * is_named)))
-            shapes += [marks.goal(place, self.colour(k), rank) for rank, k in enumerate(owners)]
+            shapes += self._squares(node, owners)
         return shapes + self._group_names(shapes)
 
     def underlay(self, step: float) -> list[Group]:
@@ -95,7 +95,9 @@ class TraceFilm:
         shown = [self.ground] * bool(self.graph.groups or self.graph.levels)
         shown += [Group("clash", (clashes,))] * bool(clashes.parts)
         shown += [Group("body", (bodies,))] * bool(bodies.parts)
-        cycles = [cycle for cycle in request_cycles(state) if set(cycle) <= set(self.front)]
+        has_waits = self.trace.waits and state == self.trace.states[-1]
+        cycles = wait_cycles(self.trace.waits) if has_waits else request_cycles(state)
+        cycles = [cycle for cycle in cycles if set(cycle) <= set(self.front)]
         return shown + [self._cycle([state[agent]["tail"] for agent in cycle]) for cycle in cycles]
 
     def figures(self, step: float) -> list[Group]:
@@ -214,16 +216,23 @@ class TraceFilm:
         """The agents in front, by their goals."""
         goals, owners = self.trace.goals(step), dict[int, list[int]]()
         for agent in self.front:
-            if self.trace.states[step][agent].get("has_order", True):
+            if self.trace.has_order(step, agent):
                 owners.setdefault(goals[agent], []).append(agent)
         return owners
 
     def _goal_of(self, owners: list[int]) -> str:
+        if len(owners) > _MOST_SHARERS:
+            return f"goal of {len(owners)} agents"
         return "goal of " + shortened(", ".join(self.names[agent] for agent in owners), 14)
+
+    def _squares(self, node: int, owners: list[int]) -> list[Group]:
+        """More would grow over the node's name."""
+        inks = [MUTED] if len(owners) > _MOST_SHARERS else map(self.colour, owners)
+        return [marks.goal(self.places[node], colour, rank) for rank, colour in enumerate(inks)]
 
     def _order(self, node: int, owners: list[int]) -> Group:
         """A goal that changes as the run goes on."""
-        squares = [marks.goal(self.places[node], self.colour(k), i) for i, k in enumerate(owners)]
+        squares = self._squares(node, owners)
         return Group("order", (*squares, self._note(node, 1, self._goal_of(owners))))
 
     def _agent(self, agent: int, me: AgentState) -> Group:

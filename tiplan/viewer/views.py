@@ -13,9 +13,11 @@ from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import Trace
+from tiplan.simulator.assess.assess import Assessment
 from tiplan.support.errors import InputError
 from tiplan.support.files import PathArg, write_atomically
 from tiplan.tools.recording import Recording
+from tiplan.viewer.assessment_page import assessment_page
 from tiplan.viewer.film import Film
 from tiplan.viewer.motion import Motion
 from tiplan.viewer.motion_film import MotionFilm
@@ -50,14 +52,14 @@ class View:
 
 
 def view(
-    subject: Trace | Recording | Plan | Graph | Instance | Description,
+    subject: Trace | Recording | Plan | Graph | Instance | Description | Assessment,
     path: PathArg | None = None,
     *,
     instance: Instance | None = None,
     step: int | None = None,
     heat: bool = False,
 ) -> View:
-    """Draw a counterexample, a recorded run, a plan for `instance`, or a site with no run.
+    """Draw a counterexample, a recorded run, a plan for `instance`, a site, or its assessment.
 
     The suffix of `path` chooses a self-contained page (.html), a still (.svg) or an animation
     (.gif). Without a path the page is only returned, for a notebook.
@@ -69,7 +71,7 @@ def view(
     suffix = ".html" if path is None else Path(path).suffix.lower()
     if suffix not in _MEDIA_TYPES:
         raise InputError("the name must end in .html, .svg or .gif, which sets the format", path)
-    if isinstance(subject, Graph | Instance | Description):
+    if isinstance(subject, Graph | Instance | Description | Assessment):
         if heat or step is not None or instance is not None:
             raise InputError("a site has no run; leave out --step and --heat, or give a plan")
         content = _site(subject, suffix)
@@ -78,14 +80,18 @@ def view(
     return View(None if path is None else write_atomically(path, content), suffix, content)
 
 
-def _site(subject: Graph | Instance | Description, suffix: str) -> bytes:
+def _site(subject: Graph | Instance | Description | Assessment, suffix: str) -> bytes:
+    if isinstance(subject, Assessment):
+        if suffix != ".html":
+            raise InputError("an assessment is a page, so the name must end in .html")
+        return assessment_page(subject)
     if isinstance(subject, Graph):
         subject = Description("a graph", subject, None)
     elif isinstance(subject, Instance):
         subject = Description("an instance", subject.graph, subject)
     fleet, graph = subject.instance, subject.graph
     robots = [] if fleet is None else list(map(Robot, fleet.names, fleet.starts))
-    summary = f"This is {subject}.".replace(", 0 agents.", ".")
+    summary = f"This is {subject if fleet else subject.outline}."
     film = partial(SiteFilm, graph, Overlay(robots), title="The site", summary=summary)
     if suffix == ".html":
         return site_page(film(room=_SCREEN, least_spacing=_LEGIBLE_EDGE * (graph.grid is None)))
