@@ -166,7 +166,7 @@ def _finding(search: Search, prop: Property, fairness: str) -> Finding:
 
 
 def _about_violation(search: Search, prop: Property, fairness: str) -> str:
-    if prop == SEPARATION:
+    if prop is SEPARATION:
         return KEEP_SEPARATION
     if prop.kind == "invariant" or fairness == "random":
         return under(fairness, prop)
