@@ -84,7 +84,7 @@ def test_command(cli, small, tmp_path):
     changed.write_text(small[1].read_text().replace('"requesting"', '"extended"', 1))
     result = cli("replay", changed, "--json")
     assert (result.status, result.json["valid"]) == (1, False)
-    changed.write_text(small[1].read_text().replace('"tiplan_format": 2', '"tiplan_format": 3'))
+    changed.write_text(small[1].read_text().replace('"tiplan_format": 3', '"tiplan_format": 4'))
     assert "upgrade tiplan" in cli("replay", changed).err
     changed.write_text(small[1].read_text().replace("\n", "\r\n"), "utf-16")
     assert cli("replay", changed).status == 0

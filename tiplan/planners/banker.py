@@ -21,7 +21,7 @@ class Banker(Planner):
     _moves_on = True
 
     via = Node()
-    """Its goal, if its route passes that; or else its haven."""
+    """Its goal, or a stage on the way there; or else its haven."""
     haven = Node()
     waits_on = Agents()
     overtakes = Integer(0, PATIENCE)
@@ -111,16 +111,27 @@ class Banker(Planner):
         is_held = self.overtakes == PATIENCE
         has_errand = self.has_order and self.tail != self.goal
         is_due = has_errand and self.via != self.goal
-        if is_due and (not is_held or self.is_oldest()) and self.may_take(self.tail, self.goal):
-            haven = self.free_haven(self.goal, True)
+        if is_due and (not is_held or self.is_oldest()):
+            via = self.goal if is_held else self.next_stage()
+            haven = self.free_haven(via, True) if self.is_worth_it(via) else NOWHERE
             if haven != NOWHERE:
-                return self.goal, haven
+                return via, haven
         is_urgent = self.is_wanted(self.haven, True)
         if not is_urgent and (is_held or not self.is_wanted(self.haven, False)):
             return NOWHERE, NOWHERE
         keeps_errand = has_errand and not is_due
         haven = self.free_haven(self.goal if keeps_errand else self.tail, is_urgent)
         return self.goal if keeps_errand else haven, haven
+
+    def next_stage(self) -> int:
+        """On one-way lanes it plans a step at a time: long routes round a loop bar each other."""
+        node = self.way(self.tail, self.goal)
+        is_two_way = self.tail in self.neighbours(node)
+        return self.goal if is_two_way or (self.tail == self.haven and self.is_oldest()) else node
+
+    def is_worth_it(self, via: int) -> bool:
+        is_on_course = via != self.goal and via == self.way(self.tail, self.via)
+        return via != self.tail and not is_on_course and self.may_take(self.tail, via)
 
     def commit(self, via: int, haven: int) -> None:
         self.via, self.haven = via, haven

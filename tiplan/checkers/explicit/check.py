@@ -167,7 +167,7 @@ def _finding(search: Search, prop: Property, fairness: str) -> Finding:
 
 def _about_violation(search: Search, prop: Property, fairness: str) -> str:
     if prop is SEPARATION:
-        return KEEP_SEPARATION
+        return KEEP_SEPARATION if violation_depth(search, prop) else "the robots start too close"
     if prop.kind == "invariant" or fairness == "random":
         return under(fairness, prop)
     with suppress(GaveUp):
