@@ -380,7 +380,7 @@ def test_a_fleet_is_kept_apart_where_it_can_be():
         LINE + "stations: [a, b, c]\nconflicts: [[a, b], [b, c]]\ngroups: {g: {nodes: [d, e, f]}}"
     )
     assert set(drawn(text, 2)) == {"ac"}
-    assert set(drawn(text, 3)) == {"acd", "ace", "acf"}
+    assert set(drawn(text, 3)) == {"acf"}  # The dead end is a haven.
     assert "only 3 of 4" in read(text, agents=4)[1]
 
 

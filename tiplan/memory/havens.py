@@ -132,7 +132,10 @@ def stops_cut_off(instance: Instance, ways: Ways) -> list[int]:
     parts, havens = instance.graph.strong_components, np.flatnonzero(ways.is_haven)
     served = set(parts[list(instance.goals)].tolist())
     stations = [node for node in instance.graph.stations if parts[node] in served]
-    stops = np.unique([*havens, *instance.goals, *stations]).astype(np.int32)
+    goals = [
+        goal for start, goal in zip(instance.starts, instance.goals, strict=True) if start != goal
+    ]
+    stops = np.unique([*havens, *goals, *stations]).astype(np.int32)
     trips = Trips(ways=ways, stops=stops, havens=havens, is_cut=np.zeros(len(parts), np.uint8))
     _try_all(trips)
     return list(np.flatnonzero(trips.is_cut).tolist())

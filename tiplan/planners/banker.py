@@ -12,7 +12,7 @@ from tiplan.language.fields import Agents, Integer, Node
 from tiplan.language.planner import Planner
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING
 
-PATIENCE = 4
+PATIENCE = 6
 """How often an agent may change its route while the oldest order waits."""
 
 

@@ -7,6 +7,7 @@ from math import isqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from tiplan.memory.havens import havens_of
 from tiplan.model.graph import Graph, Ints
 from tiplan.model.instance import Instance
 from tiplan.support.errors import InputError, require_at_least, require_choice
@@ -70,7 +71,7 @@ def scatter(graph: Graph, agents: int, seed: int) -> Instance:
 def draw_agents(graph: Graph, agents: int, seed: int) -> Instance:
     """Distinct starts and distinct goals that can all reach one another, and are kept apart.
 
-    They are stations while those last, then parking places, and then other nodes.
+    They are stations while those last, then parking places, then havens, and then other nodes.
     """
     require_within("agents", agents, MAX_AGENTS)
     area, stations = _area(graph, agents), np.array(graph.stations)
@@ -136,7 +137,8 @@ def _spread(
     """Places for a fleet that the stations alone do not hold, or not in the order drawn."""
     rank = dict.fromkeys(graph.no_stopping, 3) | dict.fromkeys(graph.parking, 1)
     rank |= dict.fromkeys(stations, 0)
-    drawn = list(dict.fromkeys(stations + area.tolist()))
+    havens = filter({*area.tolist()}.__contains__, havens_of(graph))
+    drawn = list(dict.fromkeys([*stations, *havens, *area.tolist()]))
     drawn.sort(key=lambda node: rank.get(node, 2))
     sharers = Counter(number for own in claims.values() for number in own)
     # Places that exclude few others leave room for more.
