@@ -52,7 +52,7 @@ class Pinned:
         self.start, self.after = relation.start(s), [relation.step(s, (m,)) for m in MODE_NAMES]
         sizes = {AGENT: instance.agent_count, NODE: len(graph), PRIORITY: 2 * instance.agent_count}
         self.world = SmallWorld(universe, sizes)
-        self.values = {sort: self.world._elements[universe.sorts[sort]] for sort in sizes}
+        self.values = {sort: self.world.elements[universe.sorts[sort]] for sort in sizes}
         agent, node, rank = self.values.values()
         self.facts = [
             *(universe.higher(high, low) for low, high in combinations(rank, 2)),

@@ -63,3 +63,19 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("TIPLAN_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="module", autouse=True)
+def light_guards(request):
+    """The tests prove a hundred things, so all but those of the guards give these less to do."""
+    if "smt" not in request.module.__name__ or "guards" in request.module.__name__:
+        yield
+        return
+    from tiplan.checkers.smt import general
+    from tiplan.checkers.smt.guards import steps
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(general, "STRIDE", 23)
+        patch.setattr(steps, "_DRAWS", 60)
+        patch.setattr(steps, "_MOST_STEPS", 6)
+        yield

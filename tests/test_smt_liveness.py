@@ -112,6 +112,7 @@ def nothing(s: State):
         (premises.free_node, "a-first-try-cannot-fail"),
         (premises.shortest_ways, "off-course-settles"),
         (premises.waiting_comes_first, "higher-owner-dies-out"),
+        (reachability.hero_never_arrives, "hero-keeps-its-goal"),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
@@ -230,7 +231,7 @@ RING = [(0, 1), (1, 2), (2, 3), (3, 0)]
     ids=["path", "one-way", "full", "own-cost"],
 )
 def test_an_unmet_premise_is_named(instance, planner, words):
-    (unmet,) = THEOREM_2.unmet_premises(instance, planner)
+    (unmet,) = THEOREM_2.unmet_premises(System(instance, planner))
     assert words in unmet
 
 
@@ -303,6 +304,7 @@ class Real:
         self.higher = np.greater
         self.searched = lambda a, n: np.bool_(n in agents[a]["searched"])
         self.requesting = lambda a: np.bool_(agents[a]["mode"] == REQUESTING)
+        self.extended = lambda a: np.bool_(agents[a]["mode"] == EXTENDED)
         self.requests = lambda a, n: self.requesting(a) & (agents[a]["head"] == n)
         self.universe = SimpleNamespace(nearer=nearer, is_strict_order=self._is_strict_order)
 
@@ -345,8 +347,8 @@ def test_the_premises_are_true_of_real_runs(interpret, scheme, lifelong, with_le
     facts = [fact for fact in THEOREM_2.facts if fact.kind == "premise"]
     for _ in range(2):
         instance, shape = random_instance(chance, with_lengths=with_lengths)
-        assert not THEOREM_2.unmet_premises(instance, CausalPIBTRepaired)
         execution = Execution(System(instance, CausalPIBTRepaired, scheme, lifelong=lifelong))
+        assert not THEOREM_2.unmet_premises(execution.system)
         for time in range(300):
             me = chance.randrange(instance.agent_count)
             s, t = take_step(execution, instance, Step(me, (chance.randrange(60),) * 3))

@@ -41,6 +41,9 @@ def command(
     any_placement: Annotated[
         bool, Option("--any-placement", help="Cover all starts and goals on the instance's graph.")
     ] = False,
+    lifelong: Annotated[
+        bool, Option("--lifelong", help="Test the premises on the instance under endless orders.")
+    ] = False,
     timeout: Annotated[float, Option(help="Give up after so many seconds in all.")] = 300,
     smtlib: Annotated[Path | None, Option(help="A folder to write each query to.")] = None,
     out: options.Out = None,
@@ -57,6 +60,7 @@ def command(
             assume=assume or (),
             depth=depth,
             any_placement=any_placement,
+            lifelong=lifelong,
             timeout=timeout,
             smtlib=smtlib,
         )

@@ -41,6 +41,9 @@ class Const:
 
 Atom = Var | Const
 
+PADDING = Const(0, "int", "padding")
+"""In a list, it stands for the numbers of the variants that an item is not."""
+
 
 @dataclass(eq=False)
 class Table:
@@ -148,6 +151,8 @@ class Routine:
     body: list[Statement] = field(default_factory=list)
     writes: bool = False
     """Whether it may change memory."""
+    is_misused: bool = False
+    """Whether it was given None, which is no argument of a `Call`, or can only fail."""
 
 
 @dataclass(frozen=True)

@@ -1,57 +1,46 @@
 """The plan of a proof for all instances.
 
-First plain induction. What that leaves is looked for on small instances, in case it is false.
-Then lemmas are sought, and last all that again with two-way lanes as a premise.
+First plain induction, with no premise. What that leaves is looked for on small instances, in case
+it is false. Then lemmas are sought, under ever more premises. Nothing counts as proved until it has
+passed the guards.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from tiplan.checkers.explicit.check import check
+from tiplan.checkers.smt.guards import OUR_FAULT, Unconfirmed
+from tiplan.checkers.smt.guards.runs import as_properties, counterexamples
+from tiplan.checkers.smt.guards.steps import compare_induction
 from tiplan.checkers.smt.search.countermodel import smallest_countermodel
 from tiplan.checkers.smt.search.lemmas import LemmaSearch, sampled_rows
-from tiplan.checkers.smt.search.samples import small_systems
-from tiplan.checkers.smt.theorems import BUILT_IN
-from tiplan.checkers.smt.theorems.causal_pibt.invariants import (
-    SEARCH_LEMMAS,
-    TREE_LEMMAS,
-    partners_are_roots,
-)
-from tiplan.checkers.smt.trusted.formulas import Formula, NoPython
+from tiplan.checkers.smt.search.samples import small_systems, with_variants
+from tiplan.checkers.smt.theorems import lemmas_for
+from tiplan.checkers.smt.trusted.formulas import Formula
 from tiplan.checkers.smt.trusted.induction import Induction
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.premises import (
+    FIXED_GOALS,
+    LOOPS_END,
+    TWO_WAY,
+    OnTheStart,
+    Premise,
+    TableFits,
+)
 from tiplan.checkers.smt.trusted.properties import FOUNDATION
 from tiplan.checkers.smt.trusted.relation import Relation
 from tiplan.checkers.smt.trusted.solver import Oracle
 from tiplan.checkers.verdicts import Finding
-from tiplan.language.planner import fields_of
 from tiplan.machine.system import System
 from tiplan.model.trace import NO_ERRORS
-from tiplan.properties import PROPERTIES
-from tiplan.properties.kinds import Property
 from tiplan.support.errors import PlannerError
-from tiplan.support.progress import report
+from tiplan.support.notes import taking_notes
 
-_TREE_FIELDS = {
-    "parent": "agent",
-    "priority": "priority",
-    "candidates": "nodes",
-    "searched": "nodes",
-}
-_SWAP_FIELDS = _TREE_FIELDS | {"partner": "agent", "role": "integer"}
-_STATES_OF_A_SMALL_INSTANCE = 20_000
-
-
-def has_trees(relation: Relation) -> bool:
-    return _has(relation, _TREE_FIELDS)
-
-
-def _has(relation: Relation, wanted: dict[str, str]) -> bool:
-    """Lemmas are proved like all else, so a guess from the names of fields risks only time."""
-    kinds = {name: field.kind for name, field in fields_of(relation.planner).items()}
-    return wanted.items() <= kinds.items()
+STRIDE = 1
+"""The explorer tries a proof on every so many small instances."""
+_LIMITS_OF_A_RUN = ("seems endless", "64 bits", "2**53", "NaN")
+"""Errors that no formula speaks of."""
 
 
 class GeneralProof:
@@ -59,60 +48,141 @@ class GeneralProof:
         self.relation, self.oracle, self.assumed = relation, oracle, assumed
         self.inductions: list[Induction] = []
         self.proved: dict[str, Induction] = {}
-        """Each by the first induction that did, whose premises are the fewest."""
+        """Each by the induction whose premises are the fewest."""
+        self.confirmed: dict[Induction, list[Formula]] = {}
+        """Those that have passed the guards, each with all the invariants that it proves."""
         self.refuted: dict[str, Finding] = {}
         self.gaps: dict[str, str] = {}
 
     def run(self, goals: Sequence[Formula], theorems: Sequence[Theorem], *, is_whole: bool) -> None:
-        """If `is_whole`, all of Causal-PIBT's lemmas are tried, for others to rest on."""
-        helpers = [*TREE_LEMMAS, *SEARCH_LEMMAS * is_whole] if has_trees(self.relation) else []
-        helpers += [partners_are_roots] * _has(self.relation, _SWAP_FIELDS)
-        helpers += [SEARCH_LEMMAS[0]] * is_whole
+        """If `is_whole`, all the lemmas that we ship are tried, for others to rest on."""
+        helpers = lemmas_for(self.relation.planner, is_whole=is_whole)
         wanted = list(dict.fromkeys([*FOUNDATION, *goals, *(helpers if theorems else [])]))
-        first = self._attempt(wanted, helpers, is_two_way=False)
-        if theorems:
-            first.prove_liveness(theorems, [*FOUNDATION, *dict.fromkeys(helpers)])
-            self.proved |= {t.name: first for t in theorems if t.name not in first.gaps}
-            self.gaps |= first.gaps
-        if self._open(wanted):
-            self._attempt(wanted, helpers, is_two_way=True)
+        first = self._induction(())
+        self._confirm(self._induct(first, wanted, helpers), wanted)
+        needed = [*FOUNDATION, *helpers]
+        if is_founded := set(needed) <= set(first.invariants):
+            self._prove_liveness(first, theorems, needed)
+        if left := self._open(wanted):
+            properties = as_properties(left, self.relation.planner)
+            self.refuted |= counterexamples(self._systems, properties, self.oracle)
+        for granted, knows_costs in self._ladder(first):
+            if self._open(wanted):
+                self._attempt(wanted, helpers, granted, knows_costs)
+        if not is_founded:
+            founded = (i for i in self.confirmed if set(needed) <= set(i.invariants))
+            self._prove_liveness(next(founded, first), theorems, needed)
+
+    def _ladder(self, first: Induction) -> Iterator[tuple[list[Premise], bool]]:
+        wished = list(first.universe.wished)
+        yield wished, False
+        yield [*wished, TWO_WAY], False
+        if FIXED_GOALS in wished:  # Arithmetic may keep z3 from an answer, so it comes last.
+            yield [*wished, TWO_WAY], True
 
     def _attempt(
-        self, goals: list[Formula], helpers: list[Formula], *, is_two_way: bool
-    ) -> Induction:
-        induction = Induction(
-            self.relation,
-            self.oracle,
-            self.assumed,
-            is_two_way=is_two_way,
-            describe=smallest_countermodel,
-        )
-        self.inductions.append(induction)
-        self._induct(induction, goals, helpers)
-        if not is_two_way and self._open(goals):
-            self._refute(self._open(goals))
-        if self._open(goals) and self._rows is not None:
+        self, goals: list[Formula], helpers: list[Formula], granted: list[Premise], costs: bool
+    ) -> None:
+        """Under these premises, and then without each that the proof can spare."""
+        best = self.inductions[0]
+        if granted:
+            best = self._induct(self._induction(granted, costs), goals, helpers)
+        left = [goal for goal in self._open(goals) if goal not in best.invariants]
+        if left and self._rows is not None:
             hopeful = [goal for goal in goals if goal.name not in self.refuted]
-            if lemmas := LemmaSearch(induction, self._rows).needed_for(hopeful, helpers):
-                self._induct(induction, goals, lemmas)
+            if lemmas := LemmaSearch(best, self._rows).needed_for(hopeful, helpers):
+                self._induct(best, goals, lemmas)
+        if not any(goal in best.invariants for goal in self._open(goals)):
+            return
+        for spared in (premise for premise in list(granted) if premise is not TWO_WAY):
+            fewer = self._induction([p for p in granted if p != spared], costs)
+            fewer.prove(best.invariants)
+            if all(goal in fewer.invariants for goal in goals if goal in best.invariants):
+                best, granted = fewer, list(fewer.universe.granted)
+        self._confirm(best, goals)
+
+    def _induction(self, granted: Collection[Premise], knows_costs: bool = False) -> Induction:
+        self.inductions.append(
+            Induction(
+                self.relation,
+                self.oracle,
+                self.assumed,
+                granted=granted,
+                knows_costs=knows_costs,
+                describe=smallest_countermodel,
+            )
+        )
+        return self.inductions[-1]
+
+    def _induct(self, induction: Induction, goals: list[Formula], more: list[Formula]) -> Induction:
+        hopeful = [goal for goal in goals if goal.name not in self.refuted]
+        induction.prove([*hopeful, *more], explained=hopeful)
+        self.gaps |= induction.gaps
         return induction
 
-    def _induct(self, induction: Induction, goals: list[Formula], lemmas: list[Formula]) -> None:
-        hopeful = [goal for goal in goals if goal.name not in self.refuted]
-        induction.prove([*hopeful, *lemmas], explained=hopeful)
-        self.gaps |= induction.gaps
-        self.proved = {formula.name: induction for formula in induction.invariants} | self.proved
+    def _prove_liveness(
+        self, induction: Induction, theorems: Sequence[Theorem], lemmas: list[Formula]
+    ) -> None:
+        for theorem in theorems:
+            if gap := induction.prove_liveness(theorem, lemmas):
+                self.gaps[theorem.name] = gap
+            else:
+                self._explore([theorem], [*induction.universe.premises, *theorem.premises])
+                self.proved[theorem.name] = induction
 
     def _open(self, goals: Sequence[Formula]) -> list[Formula]:
         if any(formula.name in self.refuted for formula in FOUNDATION):
             return []
         return [goal for goal in goals if goal.name not in self.proved | self.refuted]
 
+    # The guards
+
+    def _confirm(self, induction: Induction, goals: list[Formula]) -> None:
+        if not (new := [goal for goal in self._open(goals) if goal in induction.invariants]):
+            return
+        premises = induction.universe.premises
+        self._explore(new, premises)
+        of_steps = [premise for premise in premises if not isinstance(premise, OnTheStart)]
+        systems = _meeting(of_steps, self._small(()) if self.assumed else self._systems)
+        formulas = [*induction.invariants, *self.assumed]
+        with taking_notes():
+            compare_induction(induction, systems, formulas, steps=induction not in self.confirmed)
+        self.confirmed[induction] = induction.invariants
+        self.proved = {formula.name: induction for formula in induction.invariants} | self.proved
+
+    def _explore(self, claims: Sequence[Formula | Theorem], premises: Sequence[Premise]) -> None:
+        properties = as_properties(claims, self.relation.planner)
+        found = counterexamples(
+            _meeting(premises, self._systems[::STRIDE]), properties, self.oracle
+        )
+        if not found:
+            return
+        error = found[NO_ERRORS].reason if NO_ERRORS in found else ""
+        if any(limit in error for limit in _LIMITS_OF_A_RUN):
+            self.refuted |= found
+            is_endless = LOOPS_END in premises and _LIMITS_OF_A_RUN[0] in error
+            assumed = LOOPS_END.text if is_endless else "a run keeps within the machine's limits"
+            raise Unconfirmed(f"the proof assumes that {assumed}, but {error}")
+        blame = f"z3 found a proof that a real run refutes; {OUR_FAULT}"
+        for name, finding in found.items():
+            self.refuted[name] = replace(
+                finding, reason="; ".join(filter(None, [finding.reason, blame]))
+            )
+        raise Unconfirmed(blame)
+
+    # Small instances
+
+    def _small(self, assumed: Sequence[Formula]) -> list[System]:
+        planner, wished = self.relation.planner, self.inductions[0].universe.wished
+        predicates = [formula.as_property(planner).holds for formula in assumed]
+        fits = [premise for premise in wished if isinstance(premise, TableFits)]
+        with taking_notes():
+            systems = small_systems(planner, self.relation.requests, predicates, fits)
+            return [system for system in systems if all(fit.is_met(system) for fit in fits)]
+
     @cached_property
     def _systems(self) -> list[System]:
-        planner = self.relation.planner
-        assumed = [formula.as_property(planner).holds for formula in self.assumed]
-        return list(small_systems(planner, self.relation.requests, assumed))
+        return self._small(self.assumed)
 
     @cached_property
     def _rows(self) -> Any:
@@ -121,33 +191,7 @@ class GeneralProof:
         except PlannerError:
             return None
 
-    def _refute(self, goals: Sequence[Formula]) -> None:
-        properties = list(self._as_properties(goals)) or [PROPERTIES["legal-moves"]]
-        try:
-            for system in self._systems:
-                self.oracle.poll()
-                report("looking for a counterexample on small instances")
-                if left := [prop for prop in properties if prop.name not in self.refuted]:
-                    self._check(system, left)
-        except PlannerError as error:
-            if error.trace is None:
-                raise
-            self.refuted[NO_ERRORS] = Finding("violated", str(error), error.trace)
 
-    def _check(self, system: System, properties: list[Property]) -> None:
-        found = check(
-            system.instance,
-            planner=system.planner,
-            properties=properties,
-            max_states=_STATES_OF_A_SMALL_INSTANCE,
-            jobs=1,
-        )
-        self.refuted = {n: f for n, f in found.properties.items() if f.trace} | self.refuted
-
-    def _as_properties(self, goals: Sequence[Formula]) -> Iterator[Property]:
-        for goal in goals:
-            if BUILT_IN.get(goal.name) is not goal:
-                with suppress(NoPython):
-                    yield goal.as_property(self.relation.planner)
-            elif goal.name in PROPERTIES:
-                yield PROPERTIES[goal.name]
+def _meeting(premises: Sequence[Premise], systems: Sequence[System]) -> list[System]:
+    with taking_notes():
+        return [s for s in with_variants(systems) if all(p.is_met(s) for p in premises)]

@@ -21,7 +21,9 @@ def resolve_wanted(wanted: Iterable[PropertyArg | Formula], relation: Relation) 
     listed = [wanted] if isinstance(wanted, str | Property | Formula) else wanted
     loaded = (load_reference(x) if isinstance(x, str) and is_reference(x) else x for x in listed)
     found = [_resolve(item, relation) for item in dict.fromkeys(loaded)]
-    taken = {*PROPERTIES, *THEOREMS, *BUILT_IN}
+    # Users had the name `separation` before tiplan did.
+    taken = {*PROPERTIES, *THEOREMS, *BUILT_IN} - {"separation"}
+    taken |= {prop.name for prop in found if not isinstance(prop, Formula)}
     for prop in found:
         if isinstance(prop, Formula):
             if prop.name in taken or prop.name.startswith("found-lemma-"):
@@ -44,4 +46,5 @@ def _resolve(item: PropertyArg | Formula, relation: Relation) -> Asked:
         raise InputError(
             f"{prop.name} is no invariant, and only those are proved; use `tiplan check`"
         )
-    return Formula(prop.name, partial(relation.truth, prop.holds), original=prop)
+    surely, maybe = partial(relation.truth, prop.holds), partial(relation.possibility, prop.holds)
+    return Formula(prop.name, surely, original=prop, may_hold=maybe)

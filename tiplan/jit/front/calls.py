@@ -20,6 +20,7 @@ from tiplan.jit.front.values import (
     Value,
     atom_of,
     copied,
+    is_none,
     tuple_of,
 )
 from tiplan.jit.reads import looked_up
@@ -159,6 +160,7 @@ class Calls(Operators):
         routine.writes = is_seen and any(map(writes, statements))
         copied(results[-1] if results else NONE, found := dict[Var, Var]())
         routine.results = list(found)
+        routine.is_misused = not results or any(map(is_none, bound.values()))
         return _Translated(routine, results[-1] if results else None)
 
     def _bind(

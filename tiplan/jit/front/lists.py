@@ -4,7 +4,7 @@ import ast
 from dataclasses import dataclass, field
 
 from tiplan.jit.arena import Arena
-from tiplan.jit.form import Atom, Const, Let, Move, Var
+from tiplan.jit.form import PADDING, Atom, Let, Move, Var
 from tiplan.jit.front.flow import Beyond, Consumer
 from tiplan.jit.front.numbers import value_of
 from tiplan.jit.front.tables import Tables
@@ -121,9 +121,7 @@ class Lists(Tables):
             return None
         self.out += [statement for statement in statements if isinstance(statement, Let)]
         given = dict(pair for s in statements if isinstance(s, Move) for pair in s.pairs)
-        return [
-            self._as_word(given.get(leaf, Const(0, "int")), leaf.kind) for leaf in leaves(shape)
-        ]
+        return [self._as_word(given.get(leaf, PADDING), leaf.kind) for leaf in leaves(shape)]
 
     def _as_word(self, number: Atom, kind: str) -> Atom:
         whole = self.converted(number, "int") if number.type == "bool" else number

@@ -10,7 +10,7 @@ import z3
 
 from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.solver import Oracle, Problem
-from tiplan.checkers.smt.trusted.state import State, name_in
+from tiplan.checkers.smt.trusted.state import GOAL, State, name_in
 from tiplan.checkers.smt.trusted.universe import AGENT, NODE, PRIORITY, Term, Universe, any_of
 from tiplan.jit.form import Place
 from tiplan.model.trace import MODE_NAMES
@@ -107,7 +107,7 @@ class _Picture:
             "mode": " and ".join(mode for mode in MODE_NAMES if self._is_true(getattr(s, mode)(a))),
             "tail": self._name(self.nodes, s.tail(a)),
             "head": "none" if is_void else self._name(self.nodes, s.head(a)),
-            "goal": self._name(self.nodes, s.goal(a)),
+            "goal": self._name(self.nodes, s.fields[GOAL](a)),
             "arrived": "yes" if self._is_true(s.arrived(a)) else "no",
             "own_priority": self._rank(s.own_priority(a)),
             "illegal move": "yes" if self._is_true(s.faulted(a)) else "",

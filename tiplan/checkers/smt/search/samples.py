@@ -1,20 +1,24 @@
 """Small instances, to refute a claim on and to draw real states from."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import cycle, pairwise, product
 from random import Random
 from typing import Any
 
 import numpy as np
 
+from tiplan.checkers.smt.trusted.premises import Premise, TableFits
 from tiplan.language.planner import Planner
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.memory.facts import Request
 from tiplan.model.graph import Graph
+from tiplan.model.groups import Group, conflicts_among, place_between
 from tiplan.model.instance import Instance
 from tiplan.model.trace import Configuration, Step
+from tiplan.support.errors import InputError
 
 _SHAPES = (
     *("01", "012", "0120", "0123", "01230", "10 12 13", "0120 23", "01230 02", "01234"),
@@ -26,21 +30,33 @@ _WALKS, _STEPS, _STATES = 12, 25, 250
 
 
 def small_systems(
-    planner: type[Planner], requests: Iterable[Request], assumed: Sequence[Any]
+    planner: type[Planner],
+    requests: Iterable[Request],
+    assumed: Sequence[Any] = (),
+    wished: Iterable[Premise] = (),
 ) -> Iterator[System]:
-    """The smallest first, each with a start of which the assumed predicates are true."""
+    """The smallest first, each with a start of which the assumed predicates are true.
+
+    Their lanes are two-way and their goals stay. Their tables fit the fields, if that is wished.
+    """
     random, named = Random(0), [request for request in requests if not callable(request[1])]
+    numbers = {name: range(3) for kind, name in named if kind == "number"}
+    for fit in wished:
+        if isinstance(fit, TableFits) and fit.table[1] in numbers:
+            numbers[fit.table[1]] = range(min(max(fit.low, 0), fit.high), fit.high + 1)[:3]
     for agents, shape in product(range(1, _MOST_AGENTS + 1), _SHAPES):
-        candidates = (_instance(shape, agents, named, random) for _ in range(_TRIES))
+        candidates = (_instance(shape, agents, named, numbers, random) for _ in range(_TRIES))
         systems = (System(instance, planner) for instance in candidates if instance)
-        fitting = (s for s in systems if not any(map(Execution(s).failing, assumed)))
+        fitting = (s for s in systems if not (assumed and any(map(Execution(s).failing, assumed))))
         yield from (system for _, system in zip(range(_PLACEMENTS), fitting, strict=False))
 
 
-def _instance(shape: str, agents: int, named: list[Request], random: Random) -> Instance | None:
+def _instance(
+    shape: str, agents: int, named: list[Request], numbers: dict[str, range], random: Random
+) -> Instance | None:
     edges = [(int(a), int(b)) for walk in shape.split() for a, b in pairwise(walk)]
     size, labels = max(map(max, edges)) + 1, [name for kind, name in named if kind == "node"]
-    if size <= agents:
+    if size < agents:
         return None
     labels += [f"v{k}" for k in range(size) if f"v{k}" not in labels][: max(size - len(labels), 0)]
     if len(labels) > size or any(kind == "node" for kind, _ in named):
@@ -52,12 +68,58 @@ def _instance(shape: str, agents: int, named: list[Request], random: Random) -> 
             for kind, name in named
             if kind == "zone"
         },
-        numbers={
-            n: tuple(random.choices(range(3), k=len(labels))) for k, n in named if k == "number"
-        },
+        numbers={name: tuple(random.choices(of, k=len(labels))) for name, of in numbers.items()},
     )
     starts, goals = (tuple(random.sample(range(size), agents)) for _ in range(2))
     return Instance(graph, starts, goals)
+
+
+def with_variants(systems: Iterable[System]) -> Iterator[System]:
+    """Each, and after it one with something that a proof covers too, unless a premise says no."""
+    random = Random(0)
+    for system, variant in zip(systems, cycle(_VARIANTS)):
+        yield system
+        with suppress(InputError):  # Some agent has no way to its goal.
+            yield variant(system, random)
+
+
+def _on(system: System, **changes: Any) -> System:
+    graph = replace(system.instance.graph, **changes)
+    return replace(system, instance=replace(system.instance, graph=graph))
+
+
+def _with_other_lanes(system: System, random: Random) -> System:
+    """They differ in length, and in every other graph one is one-way."""
+    graph = system.instance.graph
+    lanes = random.sample(graph.lanes.tolist(), len(graph.lanes) - random.randrange(2))
+    lengths = random.choices((1, 2, 5), k=len(lanes))
+    new = Graph.from_edges(lanes, nodes=range(len(graph)), directed=True, lengths=lengths)
+    return _on(system, offsets=new.offsets, targets=new.targets, lengths=new.lengths)
+
+
+def _with_exclusions(system: System, random: Random) -> System:
+    """They do not keep the starts apart."""
+    graph, starts = system.instance.graph, system.instance.starts
+    free = [node for node in range(len(graph)) if node not in starts]
+    places = [*(place_between(*edge) for edge in graph.edges.tolist()), *((n, n) for n in free)]
+    nodes = frozenset([random.choice(starts), *random.sample(free, min(len(free), 1))])
+    group = Group("group", nodes, frozenset([place_between(*random.choice(graph.edges.tolist()))]))
+    pairs = [(random.choice(places), random.choice(places)) for _ in range(3)]
+    return _on(system, groups=(group,), conflicts=conflicts_among(pairs))
+
+
+_VARIANTS: tuple[Callable[[System, Random], System], ...] = (
+    lambda system, random: replace(system, priority="waiting", lifelong=True),
+    _with_other_lanes,
+    _with_exclusions,
+    lambda system, random: replace(system, priority=random.choice(("counting", "waiting"))),
+    lambda system, random: replace(
+        system,
+        instance=replace(
+            system.instance, goals=system.instance.goals[:1] * len(system.instance.goals)
+        ),
+    ),
+)
 
 
 def visited_states(system: System) -> list[Configuration]:

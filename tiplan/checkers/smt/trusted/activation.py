@@ -11,11 +11,12 @@ from typing import Any, NamedTuple, Self
 import z3
 
 from tiplan.checkers.smt.trusted.solver import is_possible
-from tiplan.checkers.smt.trusted.state import State
+from tiplan.checkers.smt.trusted.state import GOAL, State
 from tiplan.checkers.smt.trusted.universe import (
     AGENT,
     BOOL,
     FALSE,
+    NODE,
     PRIORITY,
     TRUE,
     Function,
@@ -47,6 +48,8 @@ class Activation(State):
         """A draft makes no new symbols for its terms, so they can go under a quantifier."""
         super().__init__(before.universe, before.declared, dict(before.fields))
         self.before, self.is_draft = before, is_draft
+        self.outset = before
+        """The state that the code begins in."""
         self.fields[_MOVED] = lambda agent: FALSE
         self.approximations: dict[Place, str] = {}
         self._links: dict[int, tuple[Term, Function]] = {}
@@ -219,7 +222,7 @@ class Activation(State):
         return True
 
     def _sorts(self, field: str) -> tuple[tuple[str, ...], str]:
-        return ((AGENT,), BOOL) if field == _MOVED else self.schema[field]
+        return {_MOVED: ((AGENT,), BOOL), GOAL: ((AGENT,), NODE)}.get(field) or self.schema[field]
 
     def _set(self, access: Access, new: Function) -> None:
         field, old = access.field, self.fields[access.field]
@@ -256,7 +259,9 @@ class Activation(State):
 
     def finish_move(self, agent: Term) -> None:
         happens, head = self._transit(agent, self.read("extended", agent)), self.read("head", agent)
-        arrived = self.read("arrived", agent) | (head == self.goal(agent))
+        is_home = head == self.read(GOAL, agent)
+        arrived = self.read("arrived", agent) | is_home
+        self._renew_goal(agent, happens & is_home)
         self._assign(agent, happens, tail=head, extended=FALSE, arrived=arrived)
         own = self.unknown(PRIORITY, "own")
         self.reads.append(Access("own_priority", (None,)))
@@ -265,6 +270,16 @@ class Activation(State):
         for key, field in self.declared.items():
             if isinstance(field, NearbyNodes):
                 self.write(key, agent, lambda node: FALSE, happens)
+
+    def take_order(self) -> None:
+        """Under endless orders, an agent that is activated on its goal first gets the next."""
+        self._renew_goal(self.me, self.tail(self.me) == self.fields[GOAL](self.me))
+        self.outset, self.effects = State(self.universe, self.declared, dict(self.fields)), []
+
+    def _renew_goal(self, agent: Term, when: Term) -> None:
+        """Any node, the old goal too."""
+        if not self.universe.keeps_goals:
+            self._assign(agent, when, goal=self.unknown(NODE, "goal"))
 
     def _transit(self, agent: Term, is_allowed: Term, is_tried: Term = TRUE) -> Term:
         """Whether it happens."""

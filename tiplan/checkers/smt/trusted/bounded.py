@@ -1,11 +1,12 @@
 """One instance: look for ever longer counterexamples, and try k-induction on the invariants."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import z3
 
 from tiplan.checkers.smt.trusted.formulas import Formula
+from tiplan.checkers.smt.trusted.premises import has_plain_waits
 from tiplan.checkers.smt.trusted.properties import STATED
 from tiplan.checkers.smt.trusted.solver import Oracle, Problem, Stopped, has_numbers
 from tiplan.checkers.smt.trusted.universe import Term
@@ -18,6 +19,8 @@ from tiplan.support.progress import report
 
 Wanted = Property | Formula
 
+_INVARIANTS: dict[str, Condition] = {name: as_condition(said) for name, said in STATED.items()}
+_INVARIANTS["deadlock-freedom"] = is_free_of_deadlock
 _SHARE_OF_A_PROOF = 0.05
 """Of the time limit, so that a hard induction does not starve the search for counterexamples."""
 _SPURIOUS = Finding(
@@ -41,7 +44,7 @@ class Search:
         self.depth: int | None = None
         """No property that is still open has a counterexample of this length or less."""
         self.invariants = {p.name: _condition(p) for p in wanted if p.name not in LIVENESS}
-        self.lemmas = [unrolling.is_well_formed, *map(as_condition, lemmas)]
+        self.lemmas = [unrolling.is_well_formed, *(as_condition(f.as_known()) for f in lemmas)]
         axioms, initial = unrolling.universe.axioms, self.run.at(0, unrolling.is_initial)
         goals = [self.run.ends_in(condition) for condition in self.invariants.values()]
         is_finite = not has_numbers(
@@ -50,13 +53,14 @@ class Search:
         self.from_start = Problem(*axioms, initial, is_finite=is_finite)
         self.from_anywhere = Problem(*axioms, is_finite=is_finite)
 
-    def deepen(self, limit: int) -> None:
+    def deepen(self, limit: int) -> Iterator[dict[str, Finding]]:
+        """Yields what is newly found."""
         while self._open():
-            self._examine()
+            yield from self._examine()
             depth = len(self.run)
             # A proof at one depth is a proof at any greater one, so few depths need be tried.
             if self._open_invariants() and (depth.bit_count() <= 1 or depth == limit):
-                self._seek_proofs(depth)
+                yield self._seek_proofs(depth)
             if depth == limit:
                 return
             step = self.run.lengthen()
@@ -69,7 +73,7 @@ class Search:
     def _open_invariants(self) -> list[str]:
         return [name for name in self.invariants if name not in self.findings]
 
-    def _examine(self) -> None:
+    def _examine(self) -> Iterator[dict[str, Finding]]:
         if self._open_invariants():
             # Induction needs the lemmas. From the start they are redundant, but they save time.
             for problem in (self.from_start, self.from_anywhere):
@@ -79,19 +83,27 @@ class Search:
             raise Stopped("the encoding admits no run, so it could prove anything")
         for prop in self._open():
             report(f"depth {len(self.run)}: looking for a violation of {prop.name}")
-            self._seek_violation(prop)
+            if found := self._seek_violation(prop):
+                self.findings[prop.name] = found
+                yield {prop.name: found}
         self.depth = len(self.run)
 
-    def _seek_proofs(self, depth: int) -> None:
+    def _seek_proofs(self, depth: int) -> dict[str, Finding]:
+        found = {}
         is_exhausted = self._rules_out(self.from_start, self.run.is_direct(), "new states")
+        graph, planner = self.unrolling.universe.instance.graph, self.unrolling.relation.planner
         for name in self._open_invariants():
+            if name == "deadlock-freedom" and not has_plain_waits(graph, planner):
+                continue
             if is_exhausted:
                 reason = f"every reachable state lies within {depth - 1} activations"
-                self.findings[name] = Finding("holds", reason)
+                found[name] = Finding("holds", reason)
             elif self._is_inductive(name):
-                self.findings[name] = Finding("holds", f"by {depth}-induction")
+                found[name] = Finding("holds", f"by {depth}-induction")
+        self.findings |= found
+        return found
 
-    def _seek_violation(self, prop: Wanted) -> None:
+    def _seek_violation(self, prop: Wanted) -> Finding | None:
         run = self.run
         if prop.name in self.invariants:
             violation = ~run.loops() & ~run.ends_in(self.invariants[prop.name])
@@ -99,7 +111,8 @@ class Search:
             violation = LIVENESS[prop.name](run)
         if self._is_possible(violation, f"{prop.name} violated"):
             trace = self.witness(self.from_start.solver.model(), run, prop)
-            self.findings[prop.name] = Finding("violated", trace=trace) if trace else _SPURIOUS
+            return Finding("violated", trace=trace) if trace else _SPURIOUS
+        return None
 
     def _is_inductive(self, name: str) -> bool:
         """Whether no direct run, from any state at all, first breaks it at this length."""
@@ -127,4 +140,8 @@ class Search:
 def _condition(prop: Wanted) -> Condition:
     if isinstance(prop, Formula):
         return as_condition(prop)
-    return as_condition(STATED[prop.name]) if prop.name in STATED else is_free_of_deadlock
+    return _INVARIANTS[prop.name]
+
+
+def is_searchable(prop: Wanted) -> bool:
+    return isinstance(prop, Formula) or prop.name in {*_INVARIANTS, *LIVENESS}

@@ -1,13 +1,14 @@
 """One graph and one number of agents: values are bit vectors, and quantifiers are spelt out."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property, wraps
+from functools import cache, wraps
 from itertools import product
 from typing import Any
 
 import networkx
 import z3
 
+from tiplan.checkers.smt.trusted.site import SITE, Site
 from tiplan.checkers.smt.trusted.universe import (
     AGENT,
     BOOL,
@@ -25,15 +26,13 @@ from tiplan.checkers.smt.trusted.universe import (
     arity,
     negation,
 )
-from tiplan.memory.distances import acquire_table, new_distances
-from tiplan.memory.facts import new_facts
 from tiplan.model.instance import Instance
 
 
 class OneInstance(Universe):
     """Priorities follow the scheme `once`. With `any_placement`, starts and goals are unknowns."""
 
-    counts_one_arrival = True
+    counts_one_arrival = keeps_goals = True
 
     def __init__(
         self,
@@ -42,8 +41,7 @@ class OneInstance(Universe):
         any_placement: bool = False,
         poll: Callable[[], None] = lambda: None,
     ) -> None:
-        """Large formulas take long to build, so `poll` is called often, and may raise."""
-        self.instance, self.any_placement, self._poll = instance, any_placement, poll
+        self.instance, self.any_placement, self.poll = instance, any_placement, poll
         self._graph = networkx.empty_graph(len(instance.graph), networkx.DiGraph)
         self._graph.add_edges_from(instance.graph.lanes.tolist())
         self._is_plain = instance.graph.is_two_way and instance.graph.is_equally_long
@@ -56,13 +54,13 @@ class OneInstance(Universe):
         self.values = {s: [self.sorts[s].cast(k) for k in range(n)] for s, n in sizes.items()}
         self.sorts |= {BOOL: z3.BoolSort(), INT: z3.IntSort()}
         self.values[BOOL] = [FALSE, TRUE]
-        self.premises, self._facts = {}, new_facts(instance.graph)
+        self.premises, self.wished, self._site = [], [], Site(instance.graph)
         self.higher, self.adjacent = z3.UGT, cache(self._adjacent)
+        self._relation = cache(self._real_relation)
         self.axioms = []
         self.start = self._placement("start", instance.starts)
         self.goal = self._placement("goal", instance.goals)
         self._distance = self._distances()
-        self._cost = self._table([AGENT, NODE, NODE], self._real_cost)
 
     def declare(self, name: str, domain: Sequence[str], result: str) -> Function:
         return self._table(
@@ -79,7 +77,7 @@ class OneInstance(Universe):
     def every(self, sort: str, body: Function) -> Term:
         cases = []
         for values in product(self.values[sort], repeat=arity(body)):
-            self._poll()
+            self.poll()
             cases.append(body(*values))
         return all_of(cases)
 
@@ -88,7 +86,7 @@ class OneInstance(Universe):
 
     def for_all(self, variables: Sequence[Term], body: Term) -> Term:
         for variable in variables:
-            self._poll()
+            self.poll()
             if values := self.values.get(self.name_of(variable.sort())):
                 body = all_of([z3.simplify(z3.substitute(body, (variable, v))) for v in values])
             else:
@@ -101,18 +99,21 @@ class OneInstance(Universe):
     def nearer(self, agent: Term, node: Term, other: Term, tail: Term | None = None) -> Term:
         if self._is_plain:
             return z3.ULT(self._distance(agent, node), self._distance(agent, other))
-        return self.cost(agent, tail, node) < self.cost(agent, tail, other)
+        return self.cost(None, agent, tail, node) < self.cost(None, agent, tail, other)
 
-    def cost(self, agent: Term, tail: Term, node: Term) -> Term:
+    def cost(self, state: Any, agent: Term, tail: Term, node: Term) -> Term:
         if self._is_plain:
-            return self.distance(agent, node) - self.distance(agent, tail)
-        return self._cost(agent, tail, node)
+            return self.distance(state, agent, node) - self.distance(state, agent, tail)
+        return self._towards_goal("cost", agent, tail, node)
 
-    def distance(self, agent: Term, node: Term) -> Term:
+    def distance(self, state: Any, agent: Term, node: Term) -> Term:
         if not self._is_plain:
-            return self.declare("distance", [AGENT, NODE], INT)(agent, node)
+            return self._towards_goal("distance", agent, node)
         is_cut_off = (self._distance(agent, node) == 0) & (node != self.goal(agent))
         return z3.If(is_cut_off, -1, self.number(NODE, self._distance(agent, node)))
+
+    def site(self, name: str) -> Function:
+        return self._relation(name)
 
     def number(self, sort: str, term: Term) -> Term:
         return self._table([sort], z3.IntVal)(term)
@@ -121,10 +122,8 @@ class OneInstance(Universe):
         return self.values[PRIORITY][number] if 0 <= number < len(self.values[PRIORITY]) else None
 
     def fact(self, request: tuple[Any, ...]) -> Function:
-        begin = self._facts.begin(self._facts.prepare(request)) + (request[0] == "zone")
         domain, sort = FACT_SORTS[request[0]]
-        plain, words = bool if sort == BOOL else int, self._facts.words
-        return self._table(domain, lambda node=0: self.sorts[sort].cast(plain(words[begin + node])))
+        return self._table(domain, lambda *node: self._cast(sort, self._site.fact(request, *node)))
 
     def may_start(self, agent: Term, node: Term) -> Term:
         return node == self.start(agent)
@@ -141,7 +140,7 @@ class OneInstance(Universe):
         indices = range(len(agents))
         path = [[edge(a, b) for b in agents] for a in agents]
         for via in indices:
-            self._poll()
+            self.poll()
             path = [[row[b] | (row[via] & path[via][b]) for b in indices] for row in path]
         return [path[a][a] for a in indices]
 
@@ -172,20 +171,28 @@ class OneInstance(Universe):
         between = self._table([NODE, NODE], lambda goal, n: nodes[steps[goal].get(n, 0)])
         return self.define([AGENT, NODE], lambda a, n: between(self.goal(a), n))
 
-    def _real_cost(self, agent: int, tail: int, node: int) -> Term:
-        begin = acquire_table(self._tables, self.instance.goals[agent])
-        return z3.IntVal(self._tables.detour(begin, tail, node))
+    def _towards_goal(self, name: str, agent: Term, *nodes: Term) -> Term:
+        """Only the tables of the agents' goals are made."""
+        return self._table([AGENT], lambda k: self.site(name)(self._goal_of(k), *nodes))(agent)
 
-    @cached_property
-    def _tables(self) -> Any:
-        return new_distances(self.instance.graph, self.instance.agent_count)
+    def _goal_of(self, agent: int) -> Term:
+        return self.goal(self.values[AGENT][agent])
+
+    def _real_relation(self, name: str) -> Function:
+        count, sort, value, _ = SITE[name]
+        return self._table(
+            [NODE] * count, lambda *at: self._cast(sort, value(self._site, *at) or 0)
+        )
+
+    def _cast(self, sort: str, value: int) -> Term:
+        return self.sorts[sort].cast(bool(value) if sort == BOOL else int(value))
 
     def _table(self, domain: Sequence[str], cell: Callable[..., Term]) -> Function:
         """The function with these cells. At an unknown argument it is a chain of if-then-elses."""
 
         @cache
         def look_up(*arguments: Term) -> Term:
-            self._poll()
+            self.poll()
             unknown = [k for k, term in enumerate(arguments) if not z3.is_bv_value(term)]
             if not unknown:
                 return cell(*(argument.as_long() for argument in arguments))

@@ -3,7 +3,7 @@
 import dis
 import linecache
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from itertools import combinations, pairwise
 from types import CodeType, FunctionType
@@ -34,6 +34,13 @@ class Formula:
     """For a lemma that was found: the same as Python."""
     original: Property | None = field(default=None, compare=False)
     """The Python that it stands for, if any."""
+    may_hold: Callable[[State, Term], Term] | None = field(default=None, compare=False)
+    """Where the prover leaves part of that Python open, `holds` says that it is certainly true,
+    and this that it may be."""
+
+    def as_known(self) -> "Formula":
+        """What may be assumed of a state in which its Python is true."""
+        return replace(self, holds=self.may_hold) if self.may_hold else self
 
     def as_property(self, planner: type[Planner]) -> Property:
         if self.original is not None:

@@ -1,16 +1,18 @@
-"""Showing that formulas are satisfiable by a small model, which z3 is slow to find unaided."""
+"""Formulas on a world of a given small size, in which z3 is slow to find a model unaided."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from typing import Any
 
 import z3
 
-from tiplan.checkers.smt.trusted.universe import Term, Universe, all_of, any_of
+from tiplan.checkers.smt.trusted.universe import Term, Universe, any_of
 
 
 class SmallWorld:
     def __init__(self, universe: Universe, sizes: Mapping[str, int]) -> None:
-        self._elements = {
+        self._poll = universe.poll
+        self.elements = {
             universe.sorts[sort]: [universe.fresh(sort, "element") for _ in range(size)]
             for sort, size in sizes.items()
         }
@@ -20,25 +22,36 @@ class SmallWorld:
     def restricted(self, formulas: Sequence[Term]) -> list[Term]:
         """Formulas whose models are those of the given ones that have this size."""
         sizes = []
-        for sort, elements in self._elements.items():
+        for sort, elements in self.elements.items():
             anything = z3.FreshConst(sort, "any")
             is_listed = z3.ForAll(anything, any_of([anything == one for one in elements]))
             sizes += [z3.Distinct(elements), is_listed]
-        return [*sizes, *map(self._spelt_out, formulas)]
+        return [*sizes, *map(self.spelt_out, formulas)]
 
-    def _spelt_out(self, term: Term) -> Term:
+    def spelt_out(self, term: Term) -> Term:
+        if z3.Z3_is_ground(term.ctx_ref(), term.as_ast()):
+            return term
         if term.get_id() not in self._seen:
             self._seen[term.get_id()] = term, self._without_quantifiers(term)
         return self._seen[term.get_id()][1]
 
     def _without_quantifiers(self, term: Term) -> Term:
         if not z3.is_quantifier(term):
-            parts = term.children()
-            return term.update(*map(self._spelt_out, parts)) if parts else term
+            return term.update(*map(self.spelt_out, term.children()))
+        self._poll()
         names = [z3.FreshConst(term.var_sort(k)) for k in range(term.num_vars())]
-        if any(name.sort() not in self._elements for name in names):
+        if any(name.sort() not in self.elements for name in names):
             return term
-        body = self._spelt_out(z3.substitute_vars(term.body(), *reversed(names)))
-        places = product(*(self._elements[name.sort()] for name in names))
-        cases = [z3.substitute(body, *zip(names, place, strict=True)) for place in places]
-        return all_of(cases) if term.is_forall() else any_of(cases)
+        body = self.spelt_out(z3.substitute_vars(term.body(), *reversed(names)))
+        # Through z3's C interface, since its Python checks each sort, and takes ten times as long.
+        context, old = term.ctx_ref(), _array(names)
+        cases = [
+            z3.BoolRef(z3.Z3_substitute(context, body.as_ast(), len(names), old, _array(place)))
+            for place in product(*(self.elements[name.sort()] for name in names))
+        ]
+        join = z3.Z3_mk_and if term.is_forall() else z3.Z3_mk_or
+        return z3.BoolRef(join(context, len(cases), _array(cases))) if cases[1:] else cases[0]
+
+
+def _array(terms: Sequence[Term]) -> Any:
+    return (z3.Ast * len(terms))(*(term.as_ast() for term in terms))

@@ -1,7 +1,8 @@
 """Proofs for all instances: each invariant is true at the start and kept by every activation."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from copy import copy
+from functools import cache, partial
 
 import z3
 
@@ -12,10 +13,11 @@ from tiplan.checkers.smt.trusted.ghosts import AGES, definitions
 from tiplan.checkers.smt.trusted.grounding import SmallWorld
 from tiplan.checkers.smt.trusted.liveness.obligations import Prover, System
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.premises import TWO_WAY, OnTheStart, Premise
 from tiplan.checkers.smt.trusted.properties import FOUNDATION, no_errors, throughout
 from tiplan.checkers.smt.trusted.relation import Relation
 from tiplan.checkers.smt.trusted.solver import Oracle, Problem, is_intricate
-from tiplan.checkers.smt.trusted.state import State, key_of, what_fields_promise
+from tiplan.checkers.smt.trusted.state import GOAL, State, key_of, what_fields_promise
 from tiplan.checkers.smt.trusted.universe import (
     AGENT,
     BOOL,
@@ -25,11 +27,12 @@ from tiplan.checkers.smt.trusted.universe import (
     Term,
     negation,
 )
+from tiplan.machine.execution import Execution
+from tiplan.machine.system import System as Machine
 from tiplan.model.trace import MODE_NAMES
 from tiplan.support.progress import report
 
 CASES = ("initial", *MODE_NAMES)
-TWO_WAY = "every lane is two-way"
 
 Describer = Callable[[Oracle, Problem, State, Activation | None], str]
 """It puts the model of a failed step into words."""
@@ -47,11 +50,13 @@ class Induction:
         oracle: Oracle,
         assumed: Sequence[Formula] = (),
         *,
-        is_two_way: bool = False,
+        granted: Collection[Premise] = (),
+        knows_costs: bool = False,
         describe: Describer | None = None,
     ) -> None:
-        """`assumed` are premises on the initial state."""
-        self.relation, self.oracle, self.universe = relation, oracle, AllInstances()
+        """`assumed` are premises on the start. `TWO_WAY` and any wish can be `granted`."""
+        self.relation, self.oracle, self.assumed = relation, oracle, assumed
+        self.universe = AllInstances(granted, oracle.poll)
         self._describe = describe
         self.before = s = relation.unknown_state(self.universe)
         ghosts = AGES if getattr(s.declared.get(key_of("parent")), "kind", "") == "agent" else ()
@@ -61,14 +66,13 @@ class Induction:
         for after in self.after.values():
             after.assumptions += definitions(ghosts, s, after)
         self.assumption, self._kept = cache(self._assumption), cache(self._kept_by)
-        self._is_intricate = cache(is_intricate)
-        self.initial += map(self._premise, assumed)
-        self.universe.premises |= {
-            f"{f.name} is true of each agent at the start": None for f in assumed
-        }
-        if is_two_way:
-            self._make_two_way()
-        self._promised = what_fields_promise(s)
+        self._is_intricate, self._prover = cache(is_intricate), cache(self._prover_from)
+        for formula in assumed:
+            self.initial.append(self.assumption(formula.as_known()))
+            self.universe.take_for_granted(_at_the_start(formula))
+        if TWO_WAY in granted:
+            self._make_two_way(knows_costs)
+        self.promised = what_fields_promise(s)
         self.obligations: dict[tuple[str, str], Obligation] = {}
         self.invariants: list[Formula] = []
         """Those that are proved."""
@@ -96,19 +100,22 @@ class Induction:
         else:
             self.invariants = standing
 
-    def prove_liveness(self, theorems: Sequence[Theorem], lemmas: Sequence[Formula]) -> None:
-        missing = [lemma.name for lemma in lemmas if lemma not in self.invariants]
-        known = [*map(self.assumption, lemmas), *self._promised]
-        for after in () if missing else self.after.values():
-            after.assumptions.append(negation(after.error))
-        prover = Prover(System(self.before, self.initial, self.after, known), self._first_gap)
-        for theorem in theorems:
-            if gap := rests_on(missing) if missing else prover.first_gap(theorem):
-                self.gaps[theorem.name] = gap
+    def prove_liveness(self, theorem: Theorem, lemmas: Sequence[Formula]) -> str | None:
+        """Why it is not proved, if it is not."""
+        if missing := [lemma.name for lemma in lemmas if lemma not in self.invariants]:
+            return rests_on(missing)
+        return self._prover(tuple(lemmas)).first_gap(theorem)
+
+    def _prover_from(self, lemmas: tuple[Formula, ...]) -> Prover:
+        known = [*map(self.assumption, lemmas), *self.promised]
+        steps = {mode: copy(after) for mode, after in self.after.items()}
+        for after in steps.values():
+            after.assumptions = [*after.assumptions, negation(after.error)]
+        return Prover(System(self.before, self.initial, steps, known), self._first_gap)
 
     def claim(self, invariant: Formula, case: str, assumed: Sequence[Formula]) -> Claim:
         after, name = self.after.get(case), invariant.name
-        known = [*self._promised, *map(self.assumption, assumed)] if after else self.initial
+        known = [*self.promised, *map(self.assumption, assumed)] if after else self.initial
         succeeds = negation((after or self.start).error)
         if invariant is no_errors:
             return Claim(name, case, known, succeeds, after)
@@ -124,20 +131,16 @@ class Induction:
         versions = [plain, steps] if len(plain) < len(steps) and denial else [steps]
         return [Problem(*known, *version, *denial) for version in versions]
 
-    def _make_two_way(self) -> None:
+    def _make_two_way(self, knows_costs: bool) -> None:
         """An agent can then always get back to its goal, so elsewhere a lane leaves its tail."""
         s, universe = self.before, self.universe
-        universe.premises[TWO_WAY] = None
+        universe.take_for_granted(TWO_WAY)
         universe.axioms.append(s.every_node(lambda n, m: s.adjacent(n, m) == s.adjacent(m, n)))
         for after in self.after.values():
-            tail, way_out = s.tail(after.me), universe.fresh(NODE, "way")
-            after.assumptions.append((tail == s.goal(after.me)) | s.adjacent(tail, way_out))
-
-    def _premise(self, assumed: Formula) -> Term:
-        if (python := assumed.original) is None:
-            return self.assumption(assumed)
-        s = self.before
-        return s.every_agent(lambda a: self.relation.possibility(python.holds, s, a))
+            tail, way_out = s.tail(after.me), after.unknown(NODE, "way")
+            is_home = tail == after.outset.fields[GOAL](after.me)
+            after.assumptions.append(is_home | s.adjacent(tail, way_out))
+            after.assumptions += _what_costs_say(after, is_home, way_out) if knows_costs else []
 
     def _assumption(self, invariant: Formula) -> Term:
         return throughout(self.before, invariant)
@@ -153,7 +156,7 @@ class Induction:
         two_agents = self.before.some_agent(lambda a, b: a != b)
         yield Claim(_NOT_VACUOUS, "axioms", [two_agents])
         yield Claim(_NOT_VACUOUS, "initial", self.initial)
-        known = [two_agents, *self._promised, *map(self.assumption, FOUNDATION)]
+        known = [two_agents, *self.promised, *map(self.assumption, FOUNDATION)]
         # For a large rule z3 finds a model only if it is told the size.
         is_large = any(len(after.assumptions) > _LARGE for after in self.after.values())
         world = self._small_world()
@@ -194,6 +197,24 @@ class Induction:
             text = self._describe(self.oracle, problem, self.before, claim.after)
             return Obligation(claim.name, claim.case, status, text)
         return Obligation(claim.name, claim.case, status)
+
+
+def _what_costs_say(after: Activation, is_home: Term, way_out: Term) -> list[Term]:
+    """The way out leads nearer, every step off the goal leads away, and `nearer` goes by cost."""
+    s, me = after.outset, after.me
+    cost = partial(s.universe.cost, s, me, s.tail(me))
+    return [
+        is_home | (cost(way_out) < 0),
+        s.every_node(lambda n: z3.Implies(is_home & s.adjacent(s.tail(me), n), cost(n) > 0)),
+        s.every_node(lambda n, m: s.universe.nearer(me, n, m) == (cost(n) < cost(m))),
+    ]
+
+
+def _at_the_start(assumed: Formula) -> Premise:
+    def is_met(system: Machine) -> bool:
+        return not Execution(system).failing(assumed.as_property(system.planner).holds)
+
+    return OnTheStart(f"{assumed.name} is true of each agent at the start", is_met)
 
 
 def rests_on(names: list[str]) -> str:

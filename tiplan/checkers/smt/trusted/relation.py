@@ -12,7 +12,8 @@ from tiplan.checkers.smt.trusted.derive.loops import Loops
 from tiplan.checkers.smt.trusted.derive.paths import Path
 from tiplan.checkers.smt.trusted.derive.stand_ins import MARKS, STAND_INS
 from tiplan.checkers.smt.trusted.derive.values import Opaque, Unencodable, Value, constant
-from tiplan.checkers.smt.trusted.state import State, key_of, unknown_state
+from tiplan.checkers.smt.trusted.solver import Stopped
+from tiplan.checkers.smt.trusted.state import GOAL, State, is_known, key_of, name_in, unknown_state
 from tiplan.checkers.smt.trusted.universe import (
     FALSE,
     TRUE,
@@ -24,17 +25,18 @@ from tiplan.checkers.smt.trusted.universe import (
     equal,
     negation,
 )
-from tiplan.jit.form import Form, Place
+from tiplan.jit.form import Const, Form, Let, Place, walk
 from tiplan.jit.front.translator import Untranslatable
 from tiplan.jit.primitives import is_lazy, keep_lists_in
 from tiplan.language.agent import agent_in
 from tiplan.language.fields import Field, Integer
 from tiplan.language.names import refuse_shadows
-from tiplan.language.planner import Planner, fields_of
+from tiplan.language.planner import Planner, fields_of, place_of
 from tiplan.machine.loading import form_of, is_the_models
 from tiplan.memory.facts import Request
 from tiplan.memory.world import World
 from tiplan.model.trace import MODE_NAMES
+from tiplan.support.errors import InputError
 
 
 class Relation:
@@ -47,14 +49,23 @@ class Relation:
         self.requests: dict[Request, None] = {}
         """What the code that was read so far asks about the map."""
         self.approximations: dict[Place, str] = {}
+        self.constants = set[int]()
+        """The numbers that the code names."""
+        self.limits = set[int]()
+        """Those that it compares a count with."""
         self._form = cache(self._translated)
 
     def unknown_state(self, universe: Universe) -> State:
+        for key, field in self.declared.items():
+            if not is_known(field):
+                what = f"the field {name_in(key)!r}, a {type(field).__name__}"
+                raise Unencodable(what, Place(*place_of(self.planner)))
         return unknown_state(universe, self.declared)
 
     def step(self, before: State, modes: tuple[str, ...] = MODE_NAMES) -> Activation:
         """An activation of any agent that is in one of these modes."""
         after = Activation(before)
+        after.take_order()
         is_in = {mode: getattr(before, mode)(after.me) for mode in modes}
         after.assumptions.append(any_of(list(is_in.values())))
         for mode in modes:
@@ -105,20 +116,33 @@ class Relation:
             form = form_of(entry, _is_known_by_name, STAND_INS)
         except Untranslatable as obstacle:
             raise Unencodable(obstacle.what, obstacle.place) from None
+        except (InputError, Stopped):
+            raise
+        except Exception as fault:
+            raise Unencodable(UNFORESEEN, Place(*place_of(planner))) from fault
         self.requests |= dict.fromkeys(form.requests)
+        operands = (x for s in walk(form.entry.body) if isinstance(s, Let) for x in s.operands)
+        self.constants |= {x.value for x in operands if isinstance(x, Const) and x.type == "int"}
         return form
 
     def _run(self, state: Activation, action: Any, active: Term, is_question: bool = False) -> Term:
         form = self._form(action, is_question)
         run = Loops(state, form, self.planner, is_question)
         given: list[Value] = [Opaque(), state.me]
-        end = run.run(
-            form.entry.body, Path(active, dict(zip(form.entry.parameters, given, strict=True)))
-        )
+        path = Path(active, dict(zip(form.entry.parameters, given, strict=True)))
+        try:
+            end = run.run(form.entry.body, path)
+        except (Unencodable, Stopped, InputError):
+            raise
+        except Exception as fault:  # One of ours, which must cost the user no more than a proof.
+            raise run.refuse(UNFORESEEN) from fault
+        self.limits |= run.limits
         self.approximations |= state.approximations
         result = end.values.get(form.entry.results[0]) if end else None  # type: ignore[arg-type]
         return FALSE if result is None else run.equal(result, constant(1))
 
+
+UNFORESEEN = "this line, which is of a kind that it did not foresee"
 
 _METHODS: dict[str, Callable[[Any], Any]] = {
     "contracted": lambda agent: agent.when_contracted(),
@@ -154,7 +178,7 @@ def _is_placed(s: State) -> Term:
         lambda a: z3.And(
             s.contracted(a),
             s.head(a) == s.tail(a),
-            s.arrived(a) == (s.tail(a) == s.goal(a)),
+            s.arrived(a) == (s.tail(a) == s.fields[GOAL](a)),
             ~s.faulted(a),
             s.universe.may_start(a, s.tail(a)),
             s.universe.may_own(s, a, s.own_priority(a)),

@@ -53,7 +53,7 @@ class Oracle:
         """Gives "sat", "unsat" or "unknown", within this share of the whole time limit."""
         self.poll()
         solver = problem.solver
-        seconds = min(self._deadline - time.monotonic(), share * self.timeout)
+        seconds = self.seconds(share)
         solver.set(timeout=int(min(max(1000 * seconds, 0) + 1, _LONGEST_MILLISECONDS)))
         started = time.monotonic()
         answer = str(solver.check(*assumed))
@@ -66,6 +66,10 @@ class Oracle:
                 self._interrupted = True
             self.poll()
         return answer
+
+    def seconds(self, share: float = 1) -> float:
+        """That share of the time limit, or what is left of it."""
+        return min(self._deadline - time.monotonic(), share * self.timeout)
 
     def poll(self) -> None:
         if self._interrupted:

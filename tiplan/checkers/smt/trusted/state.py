@@ -5,6 +5,7 @@ from typing import Any
 
 import z3
 
+from tiplan.checkers.smt.trusted.premises import FIXED_GOALS
 from tiplan.checkers.smt.trusted.universe import (
     AGENT,
     BOOL,
@@ -37,6 +38,8 @@ _KINDS: Schema = {
     "nodes": ((AGENT, NODE), BOOL),
 }
 _PREFIX = "field."
+GOAL = "goal"
+"""A field that is in no schema, since on one instance it is constant."""
 
 
 def key_of(name: str) -> str:
@@ -48,8 +51,12 @@ def name_in(key: str) -> str:
     return key.removeprefix(_PREFIX)
 
 
+def is_known(field: Field) -> bool:
+    return field.kind in _KINDS
+
+
 def schema_of(declared: Mapping[str, Field]) -> Schema:
-    return _MODEL | {key: _KINDS[field.kind] for key, field in declared.items()}
+    return _MODEL | {key: _KINDS[f.kind] for key, f in declared.items() if is_known(f)}
 
 
 class State:
@@ -90,7 +97,8 @@ class State:
         return self.universe.some(NODE, body)
 
     def goal(self, agent: Term) -> Term:
-        return self.universe.goal(agent)
+        self.universe.grants(FIXED_GOALS)
+        return self.fields[GOAL](agent)
 
     def in_zone(self, name: Any, node: Term) -> Term:
         return self.universe.fact(("zone", name))(node)
@@ -130,7 +138,7 @@ class State:
 
 def unknown_state(universe: Universe, declared: Mapping[str, Field]) -> State:
     fields = {key: universe.declare(key, *sorts) for key, sorts in schema_of(declared).items()}
-    return State(universe, declared, fields)
+    return State(universe, declared, fields | {GOAL: universe.goal})
 
 
 def what_fields_promise(s: State) -> list[Term]:
@@ -147,6 +155,12 @@ def what_fields_promise(s: State) -> list[Term]:
         return None
 
     return [p for key, field in s.declared.items() if (p := promise(key, field)) is not None]
+
+
+def ranges_of(s: State) -> list[Term]:
+    """What the fields promise of their numbers."""
+    numbers = {key: field for key, field in s.declared.items() if field.kind == "integer"}
+    return what_fields_promise(State(s.universe, numbers, s.fields))
 
 
 def stored_value(state: Configuration, key: str, agent: int, other: int | None = None) -> Any:

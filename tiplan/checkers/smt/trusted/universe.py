@@ -1,12 +1,15 @@
 """What formulas range over. The relation is written once, against `Universe`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from inspect import signature
 from itertools import count
 from typing import Any, TypeAlias
 
 import z3
+
+from tiplan.checkers.smt.trusted.premises import FIXED_GOALS, STEADY_NUMBERS, Premise, table_fits
+from tiplan.checkers.smt.trusted.site import SITE
 
 Term: TypeAlias = Any
 """A z3 expression. z3 ships no types."""
@@ -14,8 +17,6 @@ Function: TypeAlias = Callable[..., Term]
 
 AGENT, NODE, PRIORITY, BOOL, INT = "Agent", "Node", "Priority", "Bool", "Int"
 TRUE, FALSE = z3.BoolVal(True), z3.BoolVal(False)
-
-FIXED_GOALS = "each agent keeps its goal"
 
 
 class Universe(ABC):
@@ -25,9 +26,15 @@ class Universe(ABC):
     adjacent: Function
     higher: Function
     """The strict order of priorities."""
-    premises: dict[str, None]
+    premises: list[Premise]
     """What the formulas built so far take for granted."""
+    granted: Collection[Premise] = ()
+    wished: list[Premise]
+    """What might help a proof, if it were granted."""
+    keeps_goals: bool
     counts_one_arrival = False
+    poll: Callable[[], None]
+    """Large formulas take long to build, so it is called often, and may raise."""
 
     @abstractmethod
     def declare(self, name: str, domain: Sequence[str], result: str) -> Function:
@@ -49,10 +56,14 @@ class Universe(ABC):
         """Whether the agent, which is at the tail, finds `node` cheaper than `other`."""
 
     @abstractmethod
-    def cost(self, agent: Term, tail: Term, node: Term) -> Term: ...
+    def cost(self, state: Any, agent: Term, tail: Term, node: Term) -> Term: ...
 
     @abstractmethod
-    def distance(self, agent: Term, node: Term) -> Term: ...
+    def distance(self, state: Any, agent: Term, node: Term) -> Term: ...
+
+    @abstractmethod
+    def site(self, name: str) -> Function:
+        """One of the relations in `SITE`."""
 
     @abstractmethod
     def number(self, sort: str, term: Term) -> Term:
@@ -84,9 +95,17 @@ class Universe(ABC):
     def exists(self, variables: Sequence[Term], body: Term) -> Term:
         return negation(self.for_all(variables, negation(body)))
 
-    def fixed_goal(self, agent: Term) -> Term:
-        self.premises[FIXED_GOALS] = None
-        return self.goal(agent)
+    def take_for_granted(self, premise: Premise) -> None:
+        self.premises += [premise] * (premise not in self.premises)
+
+    def grants(self, premise: Premise) -> bool:
+        self.wished += [premise] * (premise not in self.wished)
+        if premise in self.granted:
+            self.take_for_granted(premise)
+        return premise in self.granted
+
+    def fit_table(self, number: Term, name: str, low: int, high: int) -> None:  # noqa: B027
+        """If the number comes straight from a table, that table may be taken to fit the field."""
 
     def abbreviate(
         self, name: str, domain: Sequence[str], result: str, body: Function
@@ -112,19 +131,23 @@ class Universe(ABC):
 class AllInstances(Universe):
     """Any graph (one-way lanes too), number of agents, goals and priority scheme."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self, granted: Collection[Premise] = (), poll: Callable[[], None] = lambda: None
+    ) -> None:
+        self.granted, self.keeps_goals, self.poll = granted, FIXED_GOALS in granted, poll
         self.sorts = {name: z3.DeclareSort(name) for name in (AGENT, NODE, PRIORITY)}
         self.sorts |= {BOOL: z3.BoolSort(), INT: z3.IntSort()}
-        self.premises = {}
+        self.premises, self.wished, self.axioms = [FIXED_GOALS] * self.keeps_goals, [], []
+        self.relations: dict[str, Function] = {}
+        """Those of the site that are in use."""
         self.facts: dict[tuple[Any, ...], str] = {}
-        self._numbered: set[str] = set()
-        self._constants: dict[int, Term] = {}
+        self.numbers: dict[str, Function] = {}
+        self.constants: dict[int, Term] = {}
         self._versions = count(1)
         self.goal = self.declare("goal", [AGENT], NODE)
-        self.adjacent = adjacent = self.declare("adjacent", [NODE, NODE], BOOL)
+        self.adjacent = self.site("adjacent")
         self.higher = higher = self.declare("higher", [PRIORITY, PRIORITY], BOOL)
-        self.axioms = [
-            self.every(NODE, lambda n: ~adjacent(n, n)),
+        self.axioms += [
             self.every(PRIORITY, lambda p, q: z3.Or(higher(p, q), p == q, higher(q, p))),
             self.is_strict_order(PRIORITY, higher),
         ]
@@ -156,34 +179,54 @@ class AllInstances(Universe):
         """Nothing is known of it, so an agent may take any candidate unless a premise says more."""
         return self.declare("nearer", [AGENT, NODE, NODE], BOOL)(agent, node, other)
 
-    def cost(self, agent: Term, tail: Term, node: Term) -> Term:
-        cost = self.declare("cost", [NODE] * 3, INT)(self.fixed_goal(agent), tail, node)
-        return z3.If(node == tail, 0, cost)
+    def cost(self, state: Any, agent: Term, tail: Term, node: Term) -> Term:
+        return z3.If(node == tail, 0, self.site("cost")(state.goal(agent), tail, node))
 
-    def distance(self, agent: Term, node: Term) -> Term:
-        goal = self.fixed_goal(agent)
-        steps = self.declare("distance", [NODE, NODE], INT)(goal, node)
+    def distance(self, state: Any, agent: Term, node: Term) -> Term:
+        steps = self.site("distance")(goal := state.goal(agent), node)
         return z3.If(node == goal, 0, z3.If(steps < 1, -1, steps))
 
+    def site(self, name: str) -> Function:
+        if name not in self.relations:
+            self.relations[name] = self.declare(name, [NODE] * SITE[name].nodes, SITE[name].gives)
+            self.axioms += SITE[name].axioms(self)
+        return self.relations[name]
+
     def number(self, sort: str, term: Term) -> Term:
-        number = self.declare(f"number.{sort}", [sort], INT)
-        if sort not in self._numbered:
-            self._numbered.add(sort)
+        if sort not in self.numbers:
+            self.numbers[sort] = number = self.declare(f"number.{sort}", [sort], INT)
             if sort == PRIORITY:
+                self.take_for_granted(STEADY_NUMBERS)
                 says = self.every(sort, lambda p, q: self.higher(p, q) == (number(p) > number(q)))
-                self.axioms += [number(p) == k for k, p in self._constants.items()]
+                self.axioms += [number(p) == k for k, p in self.constants.items()]
             else:
                 says = self.every(sort, lambda x, y: (x == y) | (number(x) != number(y)))
                 self.axioms.append(self.every(sort, lambda x: number(x) >= 0))
             self.axioms.append(says)
-        return number(term)
+        return self.numbers[sort](term)
 
     def priority_numbered(self, number: int) -> Term:
-        if number not in self._constants:
-            self._constants[number] = constant = self.declare(f"priority.{number}", [], PRIORITY)()
-            if PRIORITY in self._numbered:
-                self.axioms.append(self.number(PRIORITY, constant) == number)
-        return self._constants[number]
+        """Renumbering leaves alone what is 0 or less."""
+        if number not in self.constants:
+            new = self.declare(f"priority.{number}", [], PRIORITY)()
+            for k, old in self.constants.items():
+                self.axioms.append(self.higher(new, old) if number > k else self.higher(old, new))
+            if PRIORITY in self.numbers:
+                self.axioms.append(self.number(PRIORITY, new) == number)
+            if number > 0:
+                self.take_for_granted(STEADY_NUMBERS)
+            self.constants[number] = new
+        return self.constants[number]
+
+    def fit_table(self, number: Term, name: str, low: int, high: int) -> None:
+        for branch in number.children()[1:] * z3.is_app_of(number, z3.Z3_OP_ITE):
+            self.fit_table(branch, name, low, high)
+        for request in [r for r, symbol in self.facts.items() if symbol == number.decl().name()]:
+            premise, table = table_fits(request, name, low, high), number.decl()
+            if premise not in self.premises and self.grants(premise):
+                self.axioms.append(
+                    self.every(NODE, lambda n, of=table: (low <= of(n)) & (of(n) <= high))
+                )
 
     def fact(self, request: tuple[Any, ...]) -> Function:
         """A user's name for it reaches no symbol."""

@@ -7,6 +7,7 @@ from tiplan.checkers.smt.trusted.ghosts import Ghost
 from tiplan.checkers.smt.trusted.liveness.rule import sparingly
 from tiplan.checkers.smt.trusted.liveness.statements import Agent, Node
 from tiplan.checkers.smt.trusted.liveness.theorem import premise
+from tiplan.checkers.smt.trusted.premises import TWO_WAY
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, NODE, Function, Term
 from tiplan.language.planner import Planner
@@ -17,17 +18,25 @@ hero = Ghost("hero", result=AGENT, is_constant=True)
 hole = Ghost("hole", result=NODE)
 """Any node that is nobody's tail."""
 
-closer = Ghost("closer", (NODE, NODE), is_constant=True)
-"""Whether the first node is at a shorter distance from the hero's goal than the second."""
-
-onward = Ghost("onward", (NODE, NODE), is_constant=True)
-"""Whether the lane from the first node to the second begins a shortest way to the hero's goal."""
+_closer = Ghost("closer", (NODE, NODE, NODE), is_constant=True)
+_onward = Ghost("onward", (NODE, NODE, NODE), is_constant=True)
+"""Each takes a goal first. So a fact about them lasts only as long as the hero keeps its goal."""
 
 served = Ghost("served", (AGENT,))
 """Whether the agent has ever arrived; or, in lifelong mode, has arrived in the last activation."""
 
 
-@premise("every lane is two-way", lambda instance, planner: instance.graph.is_two_way)
+def closer(s: State, n: Term, m: Term) -> Term:
+    """Whether the first node is at a shorter distance from the hero's goal than the second."""
+    return _closer(s, s.goal(hero(s)), n, m)
+
+
+def onward(s: State, n: Term, m: Term) -> Term:
+    """Whether the lane from the first node to the second begins a shortest way to that goal."""
+    return _onward(s, s.goal(hero(s)), n, m)
+
+
+@premise(TWO_WAY.text, TWO_WAY.is_met)
 def two_way(s: State, n: Node, m: Node) -> Term:
     return Implies(s.adjacent(n, m), s.adjacent(m, n))
 
@@ -44,7 +53,7 @@ def spreads(s: State, cut: Term, inside: Function) -> Term:
 
 
 @sparingly()
-@premise("the graph is biconnected", lambda instance, planner: instance.graph.is_biconnected)
+@premise("the graph is biconnected", lambda system: system.instance.graph.is_biconnected)
 def biconnected(s: State, a: Agent) -> Term:
     """It is true of every node and set, and needed only of the hero's tail and a searched set."""
     return spreads(s, s.tail(hero(s)), lambda n: s.searched(a, n))
@@ -52,7 +61,7 @@ def biconnected(s: State, a: Agent) -> Term:
 
 @premise(
     "there are fewer agents than nodes",
-    lambda instance, planner: instance.agent_count < len(instance.graph),
+    lambda system: system.instance.agent_count < len(system.instance.graph),
 )
 def free_node(s: State, a: Agent) -> Term:
     return s.tail(a) != hole(s)
@@ -60,7 +69,7 @@ def free_node(s: State, a: Agent) -> Term:
 
 @premise(
     "the nearest nodes are those on a shortest way to the goal",
-    lambda instance, planner: planner.cost is Planner.cost,
+    lambda system: system.planner.cost is Planner.cost,
 )
 def shortest_ways(s: State, t: Activation) -> Term:
     """It is said of a step, since what an agent prefers depends on where it stands."""
@@ -79,8 +88,12 @@ def shortest_ways(s: State, t: Activation) -> Term:
 
 
 @premise(
-    "an agent keeps its own priority until it arrives, and then falls below all who still wait",
-    lambda instance, planner: planner.own_priority is Planner.own_priority,
+    "an agent keeps its own priority until it arrives, and then falls below all who still wait "
+    "(with endless orders that is true of the scheme waiting, but not of once or counting)",
+    lambda system: (
+        system.planner.own_priority is Planner.own_priority
+        and (system.priority == "waiting" or not system.lifelong)
+    ),
 )
 def waiting_comes_first(s: State, t: Activation, a: Agent, b: Agent) -> Term:
     outranks = Implies(served(t, b), s.higher(t.own_priority(a), t.own_priority(b)))

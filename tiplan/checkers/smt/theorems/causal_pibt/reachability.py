@@ -67,6 +67,17 @@ def hero_starves(s: State) -> Term:
     return And(~served(s, hero(s)), s.tail(hero(s)) != s.goal(hero(s)), is_highest)
 
 
+@supposed
+def hero_never_arrives(s: State, t: Activation) -> Term:
+    return ~And(s.extended(hero(s)), t.tail(hero(s)) == s.goal(hero(s)))
+
+
+@follows(hero_starves, hero_never_arrives)
+def hero_keeps_its_goal(s: State, t: Activation) -> Term:
+    """The relation lets goals change, so this is what the lifelong form rests on."""
+    return t.goal(hero(s)) == s.goal(hero(s))
+
+
 def starves_or_is_served(s: State, t: Activation, a: Agent) -> Term:
     """It happens again and again, by the meaning of `starving`."""
     return starving(s, a) | served(t, a)
@@ -157,6 +168,7 @@ def it_is_calm(s: State) -> Term:
 
 _COURSE = (
     hero_starves,
+    hero_keeps_its_goal,
     shortest_ways,
     it_is_calm,
     *IN_CALM,

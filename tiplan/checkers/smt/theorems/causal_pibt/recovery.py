@@ -25,6 +25,7 @@ from tiplan.checkers.smt.trusted.liveness.rule import (
 )
 from tiplan.checkers.smt.trusted.liveness.statements import Agent
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.premises import PLAIN_WAITS
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, Term
 
@@ -155,5 +156,8 @@ def there_is_no_cycle(s: State, a: Agent) -> Term:
 
 
 DEADLOCK_RECOVERY = Theorem(
-    "deadlock-recovery", (linked,), absurd=(victim_is_on_a_cycle, there_is_no_cycle)
+    "deadlock-recovery",
+    (linked,),
+    absurd=(victim_is_on_a_cycle, there_is_no_cycle),
+    scope=(PLAIN_WAITS,),
 )

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+import z3
+
 from tiplan.checkers.smt.trusted.derive.operations import Operations
 from tiplan.checkers.smt.trusted.derive.values import (
     Cases,
@@ -15,6 +17,7 @@ from tiplan.checkers.smt.trusted.derive.values import (
     zero_or_one,
 )
 from tiplan.checkers.smt.trusted.universe import (
+    AGENT,
     BOOL,
     INT,
     TRUE,
@@ -47,9 +50,8 @@ class Members:
         return self.is_counted and not (self.variables or self.unknowns)
 
 
-@dataclass(frozen=True)
 class Handle:
-    number: int
+    """Stands for one list. One that was made in a trial round of a loop is gone after it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +67,15 @@ class Lists(Operations):
     lists_read: set[Handle]
 
     def parts_of(self, handle: Value) -> tuple[Members, ...]:
+        self.lists_read.add(self.known(handle))
+        return self.lists[handle]
+
+    def known(self, handle: Value) -> Handle:
         if not isinstance(handle, Handle):
             raise self.refuse("a variable that holds one list or another")
-        self.lists_read.add(handle)
-        return self.lists[handle]
+        if handle not in self.lists:
+            raise self.refuse("a list that is made in a loop and used after that round")
+        return handle
 
     def afresh(self, members: Members) -> Members:
         """With variables and unknowns of its own."""
@@ -85,14 +92,12 @@ class Lists(Operations):
         )
 
     def new_list(self, _: Value) -> Handle:
-        self.lists[handle := Handle(len(self.lists))] = ()
+        self.lists[handle := Handle()] = ()
         return handle
 
     def append(self, _: Value, handle: Value, *item: Value) -> None:
-        if not isinstance(handle, Handle):
-            raise self.refuse("a variable that holds one list or another")
         numbers = tuple(self.as_int(v) if isinstance(v, Count) else v for v in item)
-        self.lists[handle] += (Members((), self.path.active, numbers),)
+        self.lists[self.known(handle)] += (Members((), self.path.active, numbers),)
 
     def shorten(self, _: Value, handle: Value, size: Value) -> None:
         if not isinstance(size, Cases) or size.only != 0:
@@ -102,7 +107,7 @@ class Lists(Operations):
         self.lists[handle] = tuple(replace(p, guard=all_of([p.guard, stays])) for p in parts)
 
     def forget_size(self, handle: Value) -> None:
-        *earlier, last = self.lists[handle]
+        *earlier, last = self.lists[self.known(handle)]
         self.lists[handle] = (*earlier, replace(last, is_counted=False))
 
     def forget_order(self, handle: Value) -> None:
@@ -125,17 +130,27 @@ class Lists(Operations):
 
         def at_least(number: int) -> Term:
             copies = [self.afresh(members) for _ in range(number if members.is_counted else 1)]
-            apart = [
-                any_of(
-                    [negation(equal(x, y)) for x, y in zip(a.variables, b.variables, strict=True)]
-                )
-                for a, b in combinations(copies, 2)
-            ]
+            apart = [_apart(a, b) for a, b in combinations(copies, 2)]
             variables = [variable for copy in copies for variable in copy.variables]
             found = self.universe.exists(variables, all_of([*(c.guard for c in copies), *apart]))
             if len(copies) < number:
                 found = all_of([found, self.anything(BOOL, "the size of a local set")])
             return self.state.named(found)
+
+        is_of_agents = members.is_counted and [*map(self.sort_of, members.variables)] == [AGENT]
+        return Count(at_least, 0 if is_of_agents else None)
+
+    def total(self, members: Members, weight: Term) -> Count:
+        """A sum of numbers from 0 up. It reaches k just if that of some k members does."""
+        weighed = replace(members, item=(weight,))
+
+        def at_least(number: int) -> Term:
+            copies, terms = [self.afresh(weighed) for _ in range(number)], []
+            for k, copy in enumerate(copies):
+                is_new = all_of([_apart(copy, earlier) for earlier in copies[:k]])
+                terms.append(ite(all_of([copy.guard, is_new]), copy.item[0], z3.IntVal(0)))
+            variables = [variable for copy in copies for variable in copy.variables]
+            return self.state.named(self.universe.exists(variables, sum(terms) >= number))
 
         return Count(at_least)
 
@@ -179,3 +194,8 @@ class Lists(Operations):
                 is_counted=False,
             )
         return whole
+
+
+def _apart(first: Members, second: Members) -> Term:
+    pairs = zip(first.variables, second.variables, strict=True)
+    return any_of([negation(equal(x, y)) for x, y in pairs])

@@ -2,7 +2,8 @@
 
 - If the round can leave the loop, either no member does, or one does and its round is run.
 - What it writes to its own member is written to all at once. A set may also only gain, or lose.
-- A variable that counts is a count. Others stay as they were, or as some round left them.
+- A variable that counts, or adds up numbers from 0 up, is a count.
+  Others stay as they were, or as some round left them.
 - What it appends to a list is appended for each member.
 """
 
@@ -20,13 +21,14 @@ from tiplan.checkers.smt.trusted.derive.values import (
     Cases,
     Count,
     Node,
-    Opaque,
     Value,
     constant,
     renamed,
     terms_in,
 )
+from tiplan.checkers.smt.trusted.premises import LOOPS_END
 from tiplan.checkers.smt.trusted.solver import is_possible
+from tiplan.checkers.smt.trusted.state import ranges_of
 from tiplan.checkers.smt.trusted.universe import (
     BOOL,
     FALSE,
@@ -47,7 +49,6 @@ Carried = dict[Var, Value]
 
 _FEW_ROUNDS, _MOST_ROUNDS = 4, 32
 _ONCE = Members((), TRUE, ())
-_ENDS = "each while loop ends"
 
 
 @dataclass
@@ -96,10 +97,10 @@ class Loops(Meanings):
         return True
 
     def _on_Loop(self, statement: form.Loop) -> bool:
-        self.universe.premises[_ENDS] = None
         for _ in range(_FEW_ROUNDS if _acts(statement.body) else 0):
             if self.run(statement.body, self.path) is None or not is_possible(self.path.active):
                 return False
+        self.universe.take_for_granted(LOOPS_END)
         rounds = replace(_ONCE, is_counted=False)
         self.place = statement.place
         self._summarised(
@@ -183,12 +184,12 @@ class Loops(Meanings):
         raise self.refuse("the variables of this loop")
 
     def _kinds(self, values: Carried) -> list[object]:
-        return [
-            (v.is_void.eq(FALSE),)
-            if isinstance(v, Node)
-            else self.sort_of(v) or getattr(v, "only", v)
-            for v in values.values()
-        ]
+        def kind(value: Value) -> object:
+            if isinstance(value, Node):
+                return NODE, value.is_void.eq(FALSE)
+            return (INT, value.only) if isinstance(value, Cases) else self.sort_of(value) or value
+
+        return [*map(kind, values.values())]
 
     def _any_like(self, value: Value, unknowns: list[Term]) -> Value:
         def new(sort: str) -> Term:
@@ -198,7 +199,7 @@ class Loops(Meanings):
         if isinstance(value, Node):
             return Node(new(NODE), FALSE if value.is_void.eq(FALSE) else new(BOOL))
         is_fixed = isinstance(value, Cases) and value.only is not None
-        if is_fixed or not (terms_in(value) or isinstance(value, Count)):
+        if is_fixed or not _has_formula(value):
             return value
         return new(self.sort_of(value) or INT)
 
@@ -273,8 +274,8 @@ class Loops(Meanings):
             self.edges[escapes:] = [(edges[0][0], replace(leaving, active=found))]
 
     def _counts(self, loop: _Loop, round: _Round) -> Carried:
-        """The variables to which a round adds 0 or 1, whatever they hold."""
-        found = {}
+        """The variables to which a round adds a number from 0 up, whatever they hold."""
+        found: Carried = {}
         for variable in loop.carried:
             old, first = round.start[variable], self.path.values.get(variable)
             if self.sort_of(old) != INT or not isinstance(first, Cases) or first.only is None:
@@ -282,12 +283,21 @@ class Loops(Meanings):
             if self.sort_of(new := round.next(variable)) != INT or not loop.members.is_counted:
                 continue
             step = renamed(new, [(old, z3.IntVal(0))])
-            if not is_possible(negation(all_of([new == old + step, step >= 0, step <= 1]))):
-                closed = round.state.closure(all_of([round.members.guard, z3.simplify(step == 1)]))
-                if closed is not None and not closed[0]:
-                    count = self.count(replace(round.members, guard=closed[1], unknowns=()))
-                    found[variable] = self.as_int(count) + first.only if first.only else count
+            if not is_possible(new != old + step) and (count := self._sum(round, step)):
+                found[variable] = (
+                    count.plus(first.only) if first.only >= 0 else self.as_int(count) + first.only
+                )
         return found
+
+    def _sum(self, round: _Round, step: Term) -> Count | None:
+        members, known = replace(round.members, unknowns=()), all_of(ranges_of(self.state))
+        is_open = round.state.mentions_any([members.guard, z3.simplify(step)], round.state.unknowns)
+        if is_open or is_possible(all_of([known, step < 0])):
+            return None
+        if is_possible(all_of([known, step > 1])):
+            return self.total(members, z3.simplify(step))
+        count: Count = self.count(replace(members, guard=members.guard & z3.simplify(step == 1)))
+        return count
 
     def _last_change(
         self, loop: _Loop, round: _Round, variables: list[Var], *, is_final: bool = False
@@ -310,27 +320,30 @@ class Loops(Meanings):
         facts = [round.members.guard, happens, *round.state.assumptions]
         self._assume_all(has_changed, [renamed(fact, pairs) for fact in facts])
         if is_final:
-            self._assume_idle_unless(has_changed, loop, first)
+            self._assume_idle_unless(has_changed, loop, first, round.start)
         ends = {v: self._plain(round.next(v)) for v in variables}
         return {v: self.either(has_changed, renamed(ends[v], pairs), first[v]) for v in variables}
 
-    def _assume_idle_unless(self, has_changed: Term, loop: _Loop, first: Carried) -> None:
+    def _assume_idle_unless(
+        self, has_changed: Term, loop: _Loop, first: Carried, general: Carried
+    ) -> None:
         """If nothing ever changed, then no round changes what the variables held at first."""
         if len(first) == len(loop.carried) and not loop.must_exit:
-            round = self._round(loop, first)
+            # What has no formula, such as a fraction, may have changed unseen.
+            start = {v: first[v] if _has_formula(general[v]) else general[v] for v in first}
+            round = self._round(loop, start)
             if round.end is not None:
                 with self._apart() as scratch:
-                    changes = all_of([round.end.active, self._differ(first, round, list(first))])
+                    changes = all_of([round.end.active, self._differ(start, round, list(first))])
                 if not scratch.unknowns:
                     stirs = self._some_round(round, changes)
                     self.state.assume(all_of([self.path.active, stirs]), has_changed)
 
     def _differ(self, start: Carried, round: _Round, variables: list[Var]) -> Term:
+        """Of the variables that have formulas. Nothing is claimed of the others."""
         pairs = [(start[variable], round.next(variable)) for variable in variables]
-        known = [(a, b) for a, b in pairs if a is not None and b is not None and a is not b]
-        return any_of(
-            [TRUE if isinstance(b, Opaque) else negation(self.equal(a, b)) for a, b in known]
-        )
+        known = [(a, b) for a, b in pairs if _has_formula(a) and _has_formula(b) and a is not b]
+        return any_of([negation(self.equal(a, b)) for a, b in known])
 
     def _plain(self, value: Value) -> Value:
         if isinstance(value, Count):
@@ -372,6 +385,10 @@ class Loops(Meanings):
             if len(parts) > 1:  # Their items take turns.
                 earlier = self.lists[handle][: -len(parts)]
                 self.lists[handle] = (*earlier, self._as_one(self.lists[handle][-len(parts) :]))
+
+
+def _has_formula(value: Value) -> bool:
+    return bool(terms_in(value)) or isinstance(value, Count)
 
 
 def _acts(body: list[Statement]) -> bool:

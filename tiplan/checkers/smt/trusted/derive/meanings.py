@@ -1,4 +1,7 @@
-"""What the planner API means. These few lines, and not any planner, are written a second time."""
+"""What the planner API means. These few lines, and not any planner, are written a second time.
+
+To teach the prover another call, add it to `_meanings`. One that is not there is refused.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,6 +24,8 @@ from tiplan.checkers.smt.trusted.derive.values import (
     constant,
     zero_or_one,
 )
+from tiplan.checkers.smt.trusted.premises import count_fits
+from tiplan.checkers.smt.trusted.solver import is_possible
 from tiplan.checkers.smt.trusted.state import key_of
 from tiplan.checkers.smt.trusted.universe import (
     AGENT,
@@ -37,7 +42,7 @@ from tiplan.checkers.smt.trusted.universe import (
     negation,
 )
 from tiplan.jit.arena import Arena
-from tiplan.jit.form import Call, Form
+from tiplan.jit.form import Call, Form, Raise, Routine, walk
 from tiplan.language import agent as agents
 from tiplan.language.agent import Agent
 from tiplan.language.fields import Field, Integer, NearbyNodes
@@ -57,9 +62,16 @@ def _getter(name: str) -> Any:
     return getattr(Agent, name).fget
 
 
-def _by_owner(meaning: Callable[..., Any]) -> Callable[..., Any]:
-    """For a method of an agent, which needs only the index of its view."""
-    return lambda _, agent, __, *rest: meaning(agent, *rest)
+def _complaint_of(routine: Routine) -> str:
+    failures = [s.failure.message for s in walk(routine.body) if isinstance(s, Raise)]
+    return failures[-1] if failures else "None is no node, number or agent"
+
+
+def _public_name(function: Any, planner: type[Planner]) -> str:
+    if function is Arena.put:
+        return "changing or removing an item of a list"
+    name = function.__name__
+    return f"the use of {name}" if name[0] != "_" and hasattr(planner, name) else "this line"
 
 
 class Meanings(Lists):
@@ -72,10 +84,15 @@ class Meanings(Lists):
         self.lists, self.lists_read = {}, set()
 
     def meaning_of(self, call: Call) -> Any:
-        arguments = [self.value(argument) for argument in call.arguments]
-        if (meaning := self._meanings.get(call.routine.function)) is None:
-            raise self.refuse(f"this use of {call.routine.function.__qualname__}")
-        return None if any(argument is None for argument in arguments) else meaning(*arguments)
+        function, arguments = call.routine.function, [*map(self.value, call.arguments)]
+        if call.routine.is_misused:
+            self.fail_if(TRUE, _complaint_of(call.routine))
+            return None
+        if (meaning := self._meanings.get(function)) is None:
+            raise self.refuse(_public_name(function, self.planner))
+        # A list's item may lack the parts of other variants. Elsewhere no run gets here.
+        needed = arguments[:2] if function is Arena.append else arguments
+        return None if any(argument is None for argument in needed) else meaning(*arguments)
 
     def _on_Call(self, call: Call) -> None:
         self.state.doing(self.path.active, self.place)
@@ -98,11 +115,11 @@ class Meanings(Lists):
                 s.read("head", a), self._mode(a).where(CONTRACTED.__eq__)
             ),
             _getter("mode"): self._mode,
-            _getter("goal"): lambda a: Node(self.universe.fixed_goal(a)),
+            _getter("goal"): lambda a: Node(s.goal(a)),
             _getter("arrivals"): self._arrivals,
             _getter("own_priority"): partial(s.read, "own_priority"),
             _getter("agent_count"): lambda _: self.count(self._agents(lambda b: TRUE)),
-            Agent.__eq__: lambda a, _, b, __: s.same_agent(a, b),
+            Agent.__eq__: lambda a, _, b, __: s.same_agent(a, self.as_agent(b)),
             Agent.request: lambda a, node: s.request(a, *vars(self.as_node(node)).values()),
             Agent.withdraw: s.withdraw,
             Agent.extend: s.extend,
@@ -122,7 +139,9 @@ class Meanings(Lists):
             Planner.when_contracted: lambda _: None,  # It raises, and the form says so next.
             Planner.cost: self._cost,
             Planner.nears_goal: self._nears_goal,
-            Planner.distance_to_goal: lambda a, node: self.universe.distance(a, self._node(node)),
+            Planner.distance_to_goal: lambda a, node: self.universe.distance(
+                s, a, self._node(node)
+            ),
             # A simulation breaks ties by it. A proof covers every way to break them.
             reluctance: lambda a, node: constant(0),
             agents.named_node: lambda _, key: Node(self._fact(key)()),
@@ -133,7 +152,7 @@ class Meanings(Lists):
             accessor = getattr(self.planner, name)
             of_agents[accessor.fget] = partial(self._read_field, key_of(name), field)
             of_agents[accessor.fset] = partial(self._write_field, name, field)
-        return {function: _by_owner(meaning) for function, meaning in of_agents.items()} | {
+        return {function: self._by_owner(meaning) for function, meaning in of_agents.items()} | {
             **self._of_sets(),
             agents.agent_in: lambda _, index: _view(index),
             Arena.new_list: self.new_list,
@@ -145,6 +164,10 @@ class Meanings(Lists):
             forget_order: self.forget_order,
             forget_size: self.forget_size,
         }
+
+    def _by_owner(self, meaning: Callable[..., Any]) -> Callable[..., Any]:
+        """For a method of an agent, which needs only the index of its view."""
+        return lambda _, agent, __, *rest: meaning(self.as_agent(agent), *rest)
 
     # Agents and nodes
 
@@ -168,7 +191,6 @@ class Meanings(Lists):
 
     def _arrivals(self, agent: Term) -> Count:
         arrived = self.state.read("arrived", agent)
-        self.universe.fixed_goal(agent)
         if self.universe.counts_one_arrival:
             return Count(lambda number: arrived if number == 1 else FALSE)
         return Count(lambda n: arrived if n == 1 else arrived & self.anything(BOOL, "arrivals"))
@@ -197,6 +219,8 @@ class Meanings(Lists):
         return all_of([self.state.joined(self._node(first), other.term), negation(other.is_void)])
 
     def _choose(self, _: Term, value: Value) -> Value:
+        if self.is_question:
+            raise self.refuse("a property that makes a choice")
         self.fail_if(self.less(value, constant(1)), "there is nothing to choose from")
         if isinstance(value, Cases) and value.only in (1, 2):
             return zero_or_one(self.state.unknown(BOOL, "choice") if value.only == 2 else FALSE)
@@ -207,11 +231,15 @@ class Meanings(Lists):
         node, tail = self._node(value), self.state.read("tail", agent)
         self.fail_if(negation(self._is_nearby(agent, node)), "cost takes nearby nodes")
         has_stayed = tail.eq(self.state.before.tail(agent)) and not self.is_question
-        return Cost(agent, node) if has_stayed else self.universe.cost(agent, tail, node)
+        return (
+            Cost(agent, node) if has_stayed else self.universe.cost(self.state, agent, tail, node)
+        )
 
     def _nears_goal(self, agent: Term, first: Value, second: Value) -> Term:
         node, onward = self._node(first), self._node(second)
-        return self.state.adjacent(node, onward) & (self.universe.cost(agent, node, onward) < 0)
+        return self.state.adjacent(node, onward) & (
+            self.universe.cost(self.state, agent, node, onward) < 0
+        )
 
     def _fact(self, key: Value) -> Function:
         if not isinstance(key, Cases) or key.only is None:
@@ -231,18 +259,27 @@ class Meanings(Lists):
 
     def _write_field(self, name: str, field: Field, agent: Term, *given: Value) -> None:
         if field.kind == "agent":
-            if given:  # Otherwise it is no agent, and the code goes on to fail.
-                self.state.write(key_of(name), agent, lambda other: equal(other, given[1]))
+            target = self.as_agent(given[1])
+            self.state.write(key_of(name), agent, lambda other: equal(other, target))
             return
-        if not given or isinstance(given[0], Opaque):
-            raise self.refuse(f"what is stored in {name}")
+        if isinstance(given[0], Opaque):
+            raise self.refuse(f"storing a fraction in {name}")
         value = self.as_priority(given[0]) if field.kind == "priority" else self.as_int(given[0])
         if value is None:
             raise self.refuse("a Priority field that holds a number which is no agent's priority")
         if field.kind == "integer" and isinstance(field, Integer):
             outside = z3.simplify(z3.Or(value < field.low, value > field.high))
+            if is_possible(self.path.active & outside):
+                self._fit(given[0], value, name, field)
             self.fail_if(outside, f"the field {name!r} overflows its declared range")
         self.state.write(key_of(name), agent, lambda: value)
+
+    def _fit(self, given: Value, number: Term, name: str, field: Integer) -> None:
+        """A table or a count of agents fits a field only under a premise."""
+        self.universe.fit_table(number, name, field.low, field.high)
+        is_count = isinstance(given, Count) and given.above_fleet is not None
+        if is_count and self.universe.grants(count_fits(name, field.high - given.above_fleet)):
+            self.state.assume(self.path.active, number <= field.high)
 
     # Sets
 
@@ -280,7 +317,7 @@ class Meanings(Lists):
     def _set(self, agent: Term, name: Value) -> "_Set":
         if not isinstance(name, SetName):
             raise self.refuse("a variable that holds one set or another")
-        return _Set(self, agent, name)
+        return _Set(self, self.as_agent(agent), name)
 
     def _contains(self, own: "_Set", value: Value) -> Term:
         node = self.as_node(value)

@@ -38,7 +38,8 @@ from tiplan.jit.form import Let
 from tiplan.model.trace import NOWHERE
 
 _MOST_CASES = 64
-_EXACT_COUNT = 3
+_EXACT_COUNT, _LARGEST_LIMIT = 3, 12
+"""A count is exact up to the first as a number, and up to the second against a constant."""
 _ARITHMETIC = {name: getattr(operator, name) for name in ("add", "sub", "mul", "floordiv", "mod")}
 _ON_CONSTANTS = _ARITHMETIC | {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
 
@@ -67,7 +68,9 @@ class Operations(Paths):
         if isinstance(value, Node):
             return ite(value.is_void, z3.IntVal(NOWHERE), self.universe.number(NODE, value.term))
         if isinstance(value, Cost):
-            return self.universe.cost(value.agent, self.state.before.tail(value.agent), value.node)
+            return self.universe.cost(
+                s := self.state.outset, value.agent, s.tail(value.agent), value.node
+            )
         if isinstance(value, Count):
             more = self.state.unknown(INT, "more")
             term = _EXACT_COUNT + z3.If(more < 0, 0, more)
@@ -140,6 +143,8 @@ class Operations(Paths):
             return ite(a.is_void, b.is_void, same)
         if (sort := self.sort_of(left)) and sort == self.sort_of(right):
             return self.state.same_agent(left, right) if sort == AGENT else equal(left, right)
+        if ranks := self._as_priorities(left, right):
+            return equal(*ranks)
         if any(isinstance(v, Cost | Count) for v in pair):
             return negation(any_of([self.less(left, right), self.less(right, left)]))
         if any(isinstance(v, Opaque) for v in pair):
@@ -150,20 +155,30 @@ class Operations(Paths):
         low, high = _only(left), _only(right)
         if isinstance(left, Cases) and isinstance(right, Cases):
             return any_of([all_of([c, right.where(n.__lt__)]) for n, c in left.conditions.items()])
-        if isinstance(right, Count) and low is not None and low < _EXACT_COUNT:
+        if isinstance(right, Count) and low is not None and low < _LARGEST_LIMIT:
+            self.limits.add(low + 1)
             return right.at_least(low + 1) if low >= 0 else TRUE
-        if isinstance(left, Count) and high is not None and high <= _EXACT_COUNT:
+        if isinstance(left, Count) and high is not None and high <= _LARGEST_LIMIT:
+            self.limits.add(high)
             return negation(left.at_least(high)) if high > 0 else FALSE
         if isinstance(left, Node) and high == 0:
             return left.is_void
         if isinstance(left, Cost) and isinstance(right, Cost) and left.agent.eq(right.agent):
             tail = self.state.before.tail(left.agent)
             return self.universe.nearer(left.agent, left.node, right.node, tail)
-        if self.sort_of(left) == self.sort_of(right) == PRIORITY:
-            return self.universe.higher(right, left)
+        if ranks := self._as_priorities(left, right):
+            return self.universe.higher(ranks[1], ranks[0])
         if isinstance(left, Opaque) or isinstance(right, Opaque):
             return self.anything(BOOL, "a fraction")
         return self.as_int(left) < self.as_int(right)
+
+    def _as_priorities(self, *pair: Value) -> list[Term]:
+        """If only their order is at stake: two priorities, or one and a constant up to 0."""
+        constants = [_only(value) for value in pair if self.sort_of(value) != PRIORITY]
+        if len(constants) == len(pair) or any(k is None or k > 0 for k in constants):
+            return []
+        ranks = [self.as_priority(value) for value in pair]
+        return [] if any(rank is None for rank in ranks) else ranks
 
     # Operations
 
@@ -180,7 +195,9 @@ class Operations(Paths):
         """Only a whole number against infinity is understood, since searches begin with it."""
         assert let.target is not None
         numbers = [getattr(value, "number", None) for value in (first, second)]
-        is_whole = [value is _WHOLE for value in (first, second)]
+        is_whole = [
+            value == _WHOLE if isinstance(value, Opaque) else False for value in (first, second)
+        ]
         if let.operation in ("lt", "le") and any(is_whole) and {math.inf, -math.inf} & {*numbers}:
             return TRUE if (numbers[0] or 0) < (numbers[1] or 0) else FALSE
         if let.target.type == "float" or let.operation == "to_word":
@@ -220,6 +237,9 @@ class Operations(Paths):
             is_safe = name not in ("floordiv", "mod") or 0 not in second.conditions
             if is_safe and len(first.conditions) * len(second.conditions) <= _MOST_CASES:
                 return combined_cases(_ON_CONSTANTS[name], first, second)
+        for count, more in ((first, _only(second)), (second, _only(first))):
+            if name == "add" and isinstance(count, Count) and more is not None and more >= 0:
+                return count.plus(more)
         is_linear = name != "mul" or isinstance(first, Cases) or isinstance(second, Cases)
         if name in ("add", "sub", "mul") and is_linear:
             return _ARITHMETIC[name](self.as_int(first), self.as_int(second))
@@ -249,5 +269,5 @@ class Operations(Paths):
         return found.where(bool) if table.type == "bool" else found
 
 
-_WHOLE = Opaque(0.0)
+_WHOLE = Opaque(is_whole=True)
 """A whole number that was turned into a fraction."""

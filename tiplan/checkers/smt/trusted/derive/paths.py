@@ -37,13 +37,17 @@ class Paths(ABC):
         """The paths that have jumped, until their block ends."""
         self.place = Place("", 0)
         self.live = _live_variables(entry)
+        self.limits = set[int]()
 
     @abstractmethod
     def either(self, condition: Term, first: Value, second: Value) -> Value: ...
 
     def value(self, atom: Atom) -> Value:
+        """None for a part of a variant that is not there, which no run reads."""
         if not isinstance(atom, Const):
             return self.path.values.get(atom)
+        if atom == form.PADDING:
+            return None
         if atom.type == "bool":
             return TRUE if atom.value else FALSE
         return constant(atom.value) if atom.type == "int" else Opaque(atom.value)
@@ -58,6 +62,7 @@ class Paths(ABC):
         """The path that comes out at the end, if one can."""
         self.path = path
         for statement in statements:
+            self.universe.poll()
             self.place = getattr(getattr(statement, "call", statement), "place", self.place)
             if getattr(self, f"_on_{type(statement).__name__}")(statement) is False:
                 return None

@@ -12,10 +12,12 @@ from tiplan.jit.form import Place
 Value: TypeAlias = Any
 """A z3 term (a truth value, number, agent or priority), or one of the classes below."""
 
+_CURE = "rewrite that line, or use `tiplan check`"
+
 
 class Unencodable(Exception):
     def __init__(self, what: str, place: Place) -> None:
-        super().__init__(f"{place.file}:{place.line}: the prover cannot encode {what}")
+        super().__init__(f"{place.file}:{place.line}: the prover cannot encode {what}; {_CURE}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,14 @@ class Count:
     """How many things there are of some kind: easy to compare with a small constant."""
 
     at_least: Callable[[int], Term]
+    above_fleet: int | None = None
+    """If it counts agents, by how much it can at most exceed their number."""
+
+    def plus(self, more: int) -> "Count":
+        return Count(
+            lambda number: self.at_least(number - more) if number > more else TRUE,
+            None if self.above_fleet is None else self.above_fleet + more,
+        )
 
 
 @dataclass(frozen=True)
@@ -86,6 +96,7 @@ class Opaque:
     """An address or a fraction. Nothing is known of it."""
 
     number: float | None = None
+    is_whole: bool = False
 
 
 def terms_in(value: Value) -> list[Term]:
@@ -122,8 +133,3 @@ def combined_cases(action: Callable[[int, int], int], first: Cases, second: Case
         for a, p in first.conditions.items()
         for b, q in second.conditions.items()
     )
-
-
-def mentions(terms: Iterable[Term], unknown: Term) -> bool:
-    other = z3.FreshConst(unknown.sort())
-    return any(not z3.substitute(term, (unknown, other)).eq(term) for term in terms)

@@ -7,26 +7,25 @@ from functools import cache
 from tiplan.checkers.smt.trusted.ghosts import Ghost
 from tiplan.checkers.smt.trusted.liveness.rule import Fact, Maker
 from tiplan.checkers.smt.trusted.liveness.statements import statement
-from tiplan.language.planner import Planner
-from tiplan.model.instance import Instance
-
-Test = Callable[[Instance, type[Planner]], bool]
+from tiplan.checkers.smt.trusted.premises import Premise
+from tiplan.machine.system import System
 
 RULE_PREMISES = (
     "there are finitely many agents and nodes, and each agent is activated again and again",
     "only finitely many priorities lie above any one, and no two agents own the same",
 )
+"""Every system meets these."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Premise(Fact):
-    text: str
-    is_met: Test
+class Granted(Fact):
+    premise: Premise
 
 
-def premise(text: str, is_met: Test) -> Maker:
-    """Always true, given an instance and a planner that pass the tests of all the premises."""
-    return lambda body: Premise(body.__name__, statement(body), "premise", text=text, is_met=is_met)
+def premise(text: str, is_met: Callable[[System], bool]) -> Maker:
+    """Always true of a system that passes the tests of all the premises."""
+    given = Premise(text, is_met)
+    return lambda body: Granted(body.__name__, statement(body), "premise", premise=given)
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,8 @@ class Theorem:
     """Two facts that contradict each other, so that no run is as was supposed."""
     besides: tuple[Fact, ...] = ()
     """What the theorem says of safety."""
+    scope: tuple[Premise, ...] = ()
+    """What it takes for the suppositions to say that the property is violated."""
 
     @property
     def facts(self) -> list[Fact]:
@@ -54,12 +55,12 @@ class Theorem:
         return list(found)
 
     @property
-    def premises(self) -> tuple[str, ...]:
-        return (*(fact.text for fact in self.facts if isinstance(fact, Premise)), *RULE_PREMISES)
+    def premises(self) -> tuple[Premise, ...]:
+        own = (fact.premise for fact in self.facts if isinstance(fact, Granted))
+        return (*own, *self.scope, *(Premise(text, lambda system: True) for text in RULE_PREMISES))
 
-    def unmet_premises(self, instance: Instance, planner: type[Planner]) -> list[str]:
-        premises = [fact for fact in self.facts if isinstance(fact, Premise)]
-        return [premise.text for premise in premises if not premise.is_met(instance, planner)]
+    def unmet_premises(self, system: System) -> list[str]:
+        return [premise.text for premise in self.premises if not premise.is_met(system)]
 
     def replacing(self, old: Fact, new: Fact) -> "Theorem":
         """The same proof with one fact for another, such as a lemma for what was supposed."""
