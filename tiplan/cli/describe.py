@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from tiplan.formats.description import Description
     from tiplan.model.graph import Graph
 
+_MOST_NODES_SURVEYED = 100_000
+"""On a larger map, finding havens takes much longer than all the rest."""
+
 
 @options.with_placement
 def command(
@@ -24,7 +27,7 @@ def command(
     read = placement.describe(file)
     graph = read.graph
     with showing_progress():
-        havens = havens_of(graph)
+        havens = havens_of(graph) if as_json or len(graph) <= _MOST_NODES_SURVEYED else None
     data = {
         "kind": read.kind,
         "nodes": len(graph),
@@ -35,7 +38,7 @@ def command(
         "groups": [group.name for group in graph.groups],
         "parking": list(map(graph.name, graph.parking)),
         "conflicts": read.conflict_count,
-        "havens": list(map(graph.name, havens)),
+        "havens": list(map(graph.name, havens or ())),
         "agents": read.agent_count,
         "biconnected": graph.is_biconnected,
     }
@@ -43,7 +46,7 @@ def command(
     finish(SUCCESS, text="\n".join([f"This is {read.kind}.", *rows]), data=data, as_json=as_json)
 
 
-def _rows(read: Description, havens: Sequence[int]) -> dict[str, str]:
+def _rows(read: Description, havens: Sequence[int] | None) -> dict[str, str]:
     from tiplan.memory.havens import served_stations
     from tiplan.model.geometry import spots
 
@@ -65,7 +68,7 @@ def _rows(read: Description, havens: Sequence[int]) -> dict[str, str]:
         "stations": _nodes(graph, graph.stations) if graph.given_stations else "every node",
         "cut off": _nodes(graph, lost) * bool(lost),
         "parking": _nodes(graph, graph.parking) * bool(graph.parking),
-        "havens": _nodes(graph, havens),
+        "havens": "" if havens is None else _nodes(graph, havens),
         "no stopping": _nodes(graph, sorted(graph.no_stopping)) * bool(graph.no_stopping),
         "levels": _listed(list(dict.fromkeys(graph.levels)), 6) if graph.levels else "",
         "groups": _listed(groups, 6) * bool(groups),

@@ -34,7 +34,7 @@ def deadlock(result: Assessment) -> Section:
         may = "can" if finding.trace else "may"
         headline = f"{robots:,} robots {may} deadlock on fixed routes"
         headline += f"; {robots - 1:,} cannot" * (robots > 2)
-        claim = f"Fewer than {robots:,} robots can never deadlock"
+        claim = "No smaller fleet can deadlock"
     parts: list[str | list[str]] = []
     if finding.trace:
         parts.append("A run of that many was built and replayed. It ends like this, for good:")
@@ -90,7 +90,7 @@ def throughput(result: Assessment) -> Section:
     first, best, headline = result.capacity[0], best_of(result), "Orders an hour"
     if best and _is_safe(result, best):
         headline = (
-            f"The best fleet that cannot deadlock is {counted(best.agents, 'robot')} with "
+            f"Of the fleets that cannot deadlock, the best was {counted(best.agents, 'robot')} with "
             f"{best.planner}: "
             f"{best.orders_an_hour:,.0f} orders an hour"
         )

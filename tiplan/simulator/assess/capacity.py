@@ -4,10 +4,12 @@ import time
 from collections.abc import Iterator, Sequence
 from contextvars import copy_context
 from dataclasses import dataclass, field
+from itertools import product
 from statistics import fmean
 
 import numpy as np
 
+from tiplan.jit import work_clock
 from tiplan.memory.havens import served_stations, unmet_premises
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
@@ -22,6 +24,8 @@ _TRIPS, _LEAST_TIMESTEPS = 60, 2000
 """A run lasts for so many of the longest trips."""
 _GROWTH = 2
 """The next fleet may take so many times as long to simulate as the last."""
+_SECONDS_A_LANE = 1e-7
+"""A guess for the banker's test of the ways to each station, which cannot be cut short."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,8 @@ def capacities(
     deadline: float,
 ) -> Iterator[Capacity]:
     """The smallest fleets first, while they can start apart. Raises TimeoutError when it must."""
-    outside, seconds = copy_context(), dict[str, float]()
+    outside, too_slow = copy_context(), set[str]()
+    seconds = {"banker": _SECONDS_A_LANE * len(graph.stations) * len(graph.targets)}
 
     def heed(message: str) -> None:
         if message.startswith("compiling"):
@@ -72,28 +77,32 @@ def capacities(
         elif time.monotonic() > deadline:
             raise TimeoutError
 
-    for size in sizes:
-        with taking_notes():  # They would be about fleets that the user never asked for.
-            starts = draw_agents(graph, size, seed=0).starts
-        goals = tuple(np.resize(served_stations(graph), size).tolist())
-        if size < len(havens) and unmet_premises(Instance(graph, starts, goals)):
-            starts = havens[:size]
-        if not are_apart(graph, starts):
-            return
-        for planner in planners_for(graph):
-            if time.monotonic() + _GROWTH * seconds.get(planner, 0) > deadline:
-                raise TimeoutError
+    for size, planner in product(sizes, planners_for(graph)):
+        if time.monotonic() + _GROWTH * seconds.get(planner, 0) > deadline:
+            too_slow.add(planner)
+        if planner not in too_slow:
             report(f"simulating {planner} with {size} of {sizes[-1]} robots")
-            with taking_notes(), on_progress(heed):
-                row, seconds[planner] = _measure(
-                    Instance(graph, starts, goals), planner, speed, dwell
-                )
+            began = work_clock()
+            with taking_notes(), on_progress(heed):  # Nobody asked for notes on these fleets.
+                if (fleet := _fleet(graph, size, havens * (planner == "banker"))) is None:
+                    break
+                row = _measure(fleet, planner, speed, dwell)
+            seconds[planner] = work_clock() - began
             yield row
+    if too_slow:
+        raise TimeoutError
 
 
-def _measure(
-    instance: Instance, planner: str, speed: float, dwell: float
-) -> tuple[Capacity, float]:
+def _fleet(graph: Graph, size: int, havens: tuple[int, ...]) -> Instance | None:
+    """It starts on these havens only if the usual draw would forfeit the guarantee."""
+    goals = tuple(np.resize(served_stations(graph), size).tolist())
+    fleet = Instance(graph, draw_agents(graph, size, seed=0).starts, goals)
+    if size < len(havens) and unmet_premises(fleet):
+        fleet = Instance(graph, havens[:size], goals)
+    return fleet if are_apart(graph, fleet.starts) else None
+
+
+def _measure(instance: Instance, planner: str, speed: float, dwell: float) -> Capacity:
     graph = instance.graph
     pace = Pace.of(graph)
     step = pace.metres(graph) / speed
@@ -111,7 +120,7 @@ def _measure(
     )
     hours, arrivals = timesteps * step / 3600, [run.arrivals for run in result.runs]
     waits = np.mean([np.asarray(run.waits_at) for run in result.runs], axis=0) * step / hours
-    row = Capacity(
+    return Capacity(
         planner=planner,
         agents=instance.agent_count,
         throughput=fmean(arrivals) / timesteps,
@@ -122,4 +131,3 @@ def _measure(
         hours=hours,
         waits=tuple(waits.tolist()),
     )
-    return row, result.seconds
