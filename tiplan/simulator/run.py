@@ -1,6 +1,7 @@
 """One run, from a seed to its result."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -37,6 +38,7 @@ Outcome = Literal["solved", "deadlock", "gridlock", "breach", "out-of-budget", "
 
 _ACTIVATIONS_A_CALL, _ACTIVATIONS_A_WATCHED_CALL = 2**20, 2**14
 """Between calls, progress is shown and Ctrl-C is heard."""
+_FIRST_BURST, _QUICK_SECONDS = 2**12, 0.1
 _FAILURES = {
     "deadlock": "deadlocked",
     "gridlock": "ends in gridlock",
@@ -147,7 +149,7 @@ class Runner:
             max_turns=64 + 4 * instance.graph.max_degree,
             idle_since=np.full(agents, -1, np.int64),
         )
-        self.watched = watched
+        self.watched, self.burst = watched, _FIRST_BURST
         self.pause = _ACTIVATIONS_A_WATCHED_CALL if watched else _ACTIVATIONS_A_CALL
         self.events = [np.empty((0, 4), np.int32)]
         if settings.lifelong:
@@ -170,9 +172,8 @@ class Runner:
             scheduler.status == RUNNING and scheduler.activations < budget and tally.time < horizon
         ):
             until = min(self._apply_stalls(), horizon)
-            pause = min(budget, scheduler.activations + self.pause)
             with self.system.blaming_user_code(self.world):
-                advance(scheduler, int(min(until, 2**62)), pause)
+                self._advance(int(min(until, 2**62)), budget)
             self._collect_events()
             if scheduler.status == FROZEN and self._someone_will_resume():
                 scheduler.status, tally.time = RUNNING, int(until)
@@ -196,13 +197,20 @@ class Runner:
         gridlock = self._result("gridlock", stuck)
         return replace(solved, late=gridlock.stuck) if self._go_on(stuck, watch) else gridlock
 
+    def _advance(self, until: int, budget: int) -> None:
+        """Calls grow while they are quick, so that a slow rule is heard from too."""
+        began, most = time.monotonic(), self.scheduler.activations + min(self.burst, self.pause)
+        advance(self.scheduler, until, min(budget, most))
+        if self.burst < self.pause and time.monotonic() - began < _QUICK_SECONDS:
+            self.burst *= 4
+
     def _go_on(self, stuck: list[int], watch: Callable[[int], None]) -> bool:
         """Whether these agents arrive if the run lasts twice as long. That is off the record."""
         scheduler, tally, end = self.scheduler, self.tally, self.tally.time
         tally.recording = scheduler.is_watched = False
         with suppress(PlannerError), self.system.blaming_user_code(self.world):
             while scheduler.status == RUNNING and tally.time < 2 * end:
-                advance(scheduler, 2 * end, scheduler.activations + self.pause)
+                self._advance(2 * end, 2**62)
                 watch(end)
                 if all(tally.last_arrival[agent] > end for agent in stuck):
                     return True

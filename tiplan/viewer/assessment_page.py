@@ -21,7 +21,7 @@ def assessment_page(result: Assessment, run_page: str | None = None) -> bytes:
     graph, waiters = result.site.graph, result._waiters
 
     def picture(overlay: Overlay) -> str:
-        return inline(SiteFilm(graph, overlay))
+        return inline(SiteFilm(graph, overlay, close_up=True))
 
     robots = [Robot(str(k), *waiter[:3]) for k, waiter in enumerate(waiters, 1)]
     lanes = [(waiter.node, waiter.wants) for waiter in waiters]

@@ -90,9 +90,8 @@ def throughput(result: Assessment) -> Section:
     first, best, headline = result.capacity[0], best_of(result), "Orders an hour"
     if best and _is_safe(result, best):
         headline = (
-            f"Of the fleets that cannot deadlock, the best was {counted(best.agents, 'robot')} with "
-            f"{best.planner}: "
-            f"{best.orders_an_hour:,.0f} orders an hour"
+            f"Of the fleets that cannot deadlock, the best was {counted(best.agents, 'robot')} "
+            f"with {best.planner}: {best.orders_an_hour:,.0f} orders an hour"
         )
     method = (
         f"Each figure is from {first.runs} runs of {first.hours:.1f} hours, with orders to random "

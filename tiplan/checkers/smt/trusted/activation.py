@@ -230,7 +230,7 @@ class Activation(State):
         self.writes.append(access)
         self.written.add(field)
         self.effects.append((self._active, self._place))
-        if self.is_draft or field == _MOVED:
+        if self.is_draft or field in (_MOVED, GOAL):  # Few formulas speak of these.
             self.fields[field] = self.universe.define(domain, lambda *at: new(old, *at))
             return
         self.fields[field], definition = self.universe.abbreviate(
