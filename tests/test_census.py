@@ -150,6 +150,17 @@ def test_a_stored_census_of_a_users_planner_resumes_until_it_is_edited(stored_ru
         census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own)
 
 
+def test_a_checkpoint_with_the_second_kind_of_digest_resumes(stored_rule, tmp_path):
+    journal = Path(shutil.copy(ROOT / "tests" / "stored" / "own-census-2.jsonl", tmp_path))
+    journal.write_text(journal.read_text().replace('"states": 5,', '"states": 1005,', 1))
+    own = {"planner": f"{stored_rule}:Counts", "properties": [f"{stored_rule}:is_within"]}
+    with pytest.warns(UserWarning, match="from an earlier release"):
+        assert census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own).states > 1000
+    stored_rule.write_text(stored_rule.read_text() + "UNRELATED = 1\n")
+    with pytest.raises(InputError, match="your code has changed since"):
+        census(nodes=3, agents=2, checkpoint=journal, jobs=1, **own)
+
+
 def test_a_stored_experiment_with_a_users_planner_resumes(stored_rule, tmp_path):
     stored = (ROOT / "tests" / "stored" / "own-experiment.jsonl").read_text()
     (tmp_path / "experiment.jsonl").write_text(stored.replace('"soc": 15', '"soc": 1015'))

@@ -213,8 +213,28 @@ def test_a_checkpoint_outlives_a_comment_but_not_a_constant(cli, tmp_path):
         own = ["--planner", f"{tmp_path / 'rule.py'}:Rule", "--out", tmp_path / "out"]
         return cli("census", "--nodes", 3, "--agents", 1, "--jobs", 1, *own)
 
-    assert census(3).status == census(3, "# A comment\nUNRELATED = 1").status == 0
-    assert census(0).status == 2
+    assert census(3).status == census(3, "# A comment").status == 0
+    assert census(0).status == census(3, "UNRELATED = 1").status == 2
+
+
+@pytest.mark.parametrize(
+    ("top", "rule"),
+    [
+        ("class C: on = @", "match C():\n    case C(on=1): return"),
+        ("import typing\nclass C(typing.NamedTuple): on: int = @", "if C().on: return"),
+    ],
+)
+@pytest.mark.parametrize("is_in_the_file", [True, False])
+def test_no_checkpoint_outlives_what_no_code_names(cli, tmp_path, top, rule, is_in_the_file):
+    def census(on):
+        (data := tmp_path / "on.txt").write_text(on)
+        value = on if is_in_the_file else f"int(__import__('pathlib').Path('{data}').read_text())"
+        (tmp_path / "rule.py").write_text(module(rule, top=top.replace("@", value)) + "#" * len(on))
+        own = ["--planner", f"{tmp_path / 'rule.py'}:Rule", "--out", tmp_path / "out"]
+        return cli("census", "--nodes", 2, "--agents", 1, "--jobs", 1, *own)
+
+    assert census("0").status == census("0").status != 2
+    assert "your code has changed since" in census("+1").err
 
 
 EDITS = {

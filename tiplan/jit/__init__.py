@@ -27,7 +27,7 @@ from tiplan.jit.primitives import (
     shift_right,
     wrap,
 )
-from tiplan.jit.surroundings import own_code_digest
+from tiplan.jit.surroundings import own_code_digest, wary_digest
 
 __all__ = [
     "I32",
@@ -53,6 +53,7 @@ __all__ = [
     "matches",
     "out_of_line",
     "own_code_digest",
+    "wary_digest",
     "prefetch",
     "shift_right",
     "unshared",

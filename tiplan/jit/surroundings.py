@@ -4,10 +4,12 @@ The walk follows objects in memory, not files. It yields a digest, which tells w
 still stands, and what is needed to keep plain Python from having state outside the fields.
 """
 
+import ast
 import builtins
 import dis
 import gc
 import hashlib
+import linecache
 import sys
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
@@ -31,6 +33,7 @@ import numpy as np
 from tiplan.jit.form import Place
 
 _STANDARD = str(Path(hashlib.__file__).parent)
+_PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = {"numpy", "networkx", "scipy"}
 _STEADY = _LIBRARIES | {
     *("abc", "argparse", "array", "bisect", "builtins", "cmath", "collections", "contextlib"),
@@ -89,6 +92,28 @@ def own_code_digest(*roots: object) -> str:
     return Surroundings(*roots).digest
 
 
+def wary_digest(*roots: object) -> str:
+    """Also of members that no code seems to use, and of the whole text of each file that was met.
+
+    It is for results that are kept on disk: any edit but one to comments or layout changes it.
+    """
+    whole = Surroundings(*roots, in_full=True)
+    files = (file for file in whole.files if not Path(file).is_relative_to(_PACKAGE))
+    texts = sorted(filter(None, map(_syntax_of, files)))
+    if not texts:
+        return whole.digest
+    return hashlib.sha256(repr([whole.digest, texts]).encode()).hexdigest()[:40]
+
+
+def _syntax_of(file: str) -> str:
+    linecache.checkcache(file)
+    text = "".join(linecache.getlines(file))
+    try:
+        return ast.unparse(ast.parse(text))
+    except (SyntaxError, ValueError, RecursionError):
+        return text
+
+
 @dataclass
 class _Reading:
     """What a code object does, with all the code inside it."""
@@ -131,8 +156,9 @@ def _read(code: CodeType) -> _Reading:
 class Surroundings:
     """Of a class or module, only the members count that some reached code has a name for."""
 
-    def __init__(self, *roots: object, without: Iterable[str] = ()) -> None:
+    def __init__(self, *roots: object, without: Iterable[str] = (), in_full: bool = False) -> None:
         """`without` are methods that count only if the user's own code calls them."""
+        self.files, self._in_full = set[str](), in_full
         self.names, self._offered, self._without = set[str](), set[str](), set(without)
         known, self._stored = -1, set[str]()
         while known < (known := len(self.names) + len(self._offered) + len(self._stored)):
@@ -274,6 +300,7 @@ class Surroundings:
     def _module_parts(self, module: ModuleType) -> Iterator[object]:
         is_users = not is_library(module) and module.__name__.partition(".")[0] != "tiplan"
         if is_users:
+            self.files.add(vars(module).get("__file__") or "")
             yield from self._members(vars(module), self._named(vars(module)), module.__name__ + ".")
             return
         yield module.__name__
@@ -287,7 +314,9 @@ class Surroundings:
         # What tiplan's base classes work out for themselves may differ between releases.
         derived = {name for base in ours for name in getattr(base, "_derived", ())}
         self._label = cls.__name__
-        methods = [n for n, m in vars(cls).items() if n[:2] == "__" and isinstance(m, FunctionType)]
+        self.files.add(getattr(sys.modules.get(cls.__module__), "__file__", None) or "")
+        kinds = (FunctionType, staticmethod, classmethod) if self._in_full else FunctionType
+        methods = [n for n, m in vars(cls).items() if n[:2] == "__" and isinstance(m, kinds)]
         names = {*self._named(vars(cls)), *methods} - derived - {"__repr__"}
         yield cls.__bases__
         yield from [] if is_library(type(cls)) else [type(cls)]
@@ -299,6 +328,7 @@ class Surroundings:
         reading, file = _read(function.__code__), function.__code__.co_filename
         self.names |= reading.attributes | (reading.globals.keys() & _REFLECTIVE)
         self._stored |= reading.stored
+        self.files.add(file)
         self._label, self._place = function.__name__, Place(file, function.__code__.co_firstlineno)
         yield from (repr(reading.steps), function.__defaults__, function.__kwdefaults__)
         yield from self._members(vars(function), self._named(vars(function)), self._label + ".")
@@ -319,7 +349,7 @@ class Surroundings:
     def _named(self, namespace: Any) -> list[str]:
         """Absent ones too, since code may add them."""
         wanted = self.names | (self._offered & set(namespace))
-        if self.names & _REFLECTIVE:
+        if self._in_full or self.names & _REFLECTIVE:
             wanted |= set(self._watching(lambda: tuple(n for n in namespace if n[:2] != "__")))
         return sorted(name for name in wanted if not name.startswith(("__", "_tiplan", "_abc")))
 

@@ -7,29 +7,24 @@ import hashlib
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from tiplan.jit.surroundings import is_library, own_code_digest
+from tiplan.jit.surroundings import is_library
 from tiplan.language.fields import Accessor
-from tiplan.runner.journal import code_of
 
 _PLAIN = (int, float, complex, str, bytes, type(None), range, np.generic)
 
 
-def former_code(checkpoint: Path | None, *roots: object) -> str | None:
-    """That digest, if the checkpoint was started with it and it is not today's too."""
-    if (stored := code_of(checkpoint)) is None or stored == own_code_digest(*roots):
-        return None
+def first_digest(*roots: object) -> str | None:
     with suppress(ValueError):  # A closure's variable is not set.
-        return digest if (digest := first_digest(*roots)) == stored else None
+        return _digest(roots)
     return None
 
 
-def first_digest(*roots: object) -> str:
+def _digest(roots: tuple[object, ...]) -> str:
     digest, seen, stack = hashlib.sha256(), dict[int, tuple[int, object]](), list(roots)
     while stack:
         item = stack.pop()

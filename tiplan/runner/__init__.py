@@ -1,14 +1,15 @@
 """Many independent tasks, on all cores or a cluster, saved as they finish and resumed."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from tiplan.runner.executors import dask_cluster, local_processes
-from tiplan.runner.journal import CODE, open_journal
+from tiplan.runner.journal import CODE, Journal, code_of, open_journal
 from tiplan.support.errors import InputError
+from tiplan.support.notes import note
 from tiplan.support.progress import report
 
 Task = Callable[[], Any]
@@ -25,27 +26,35 @@ def run_tasks(
     checkpoint: Path | None,
     workers: int,
     scheduler: str | None,
-    former_code: str | None = None,
+    former_codes: Collection[str | None] = (),
 ) -> dict[str, Any]:
     """Each task's result, in the order of `tasks`.
 
     A checkpoint is resumed only under equal `settings`, so they must cover all that a result
-    depends on besides its task's name. One that has the `former_code` in place of today's digest
-    is bound to today's from now on.
+    depends on besides its task's name. The `former_codes` are the digests that earlier releases
+    took of the user's code. A checkpoint that has one is bound to today's from now on.
     """
-    with open_journal(
-        checkpoint, settings | ({CODE: former_code} if former_code else {})
-    ) as journal:
-        if former_code:
-            if CODE not in journal.results:
-                journal.add(CODE, settings[CODE])
-            if journal.results.pop(CODE) != settings[CODE]:
-                raise InputError("your code has changed since; use another --out", checkpoint)
+    first = code_of(checkpoint)
+    is_older = first is not None and first in former_codes and first != settings[CODE]
+    with open_journal(checkpoint, settings | {CODE: first} if is_older else settings) as journal:
+        if is_older:
+            _bind(journal, settings[CODE], former_codes, checkpoint)
         left = [(name, task) for name, task in tasks.items() if name not in journal.results]
         for name, result in _results(left, workers, scheduler):
             journal.add(name, result)
             report(f"{len(journal.results):,} of {len(tasks):,} tasks done")
         return {name: journal.results[name] for name in tasks}
+
+
+def _bind(journal: Journal, code: str, former: Collection[str | None], path: Path | None) -> None:
+    if (bound := journal.results.get(CODE)) is None or bound in former:
+        note(
+            f"{path} is from an earlier release, which could miss an edit to your code; "
+            "if you have changed it since, use another --out"
+        )
+        journal.add(CODE, code)
+    if journal.results.pop(CODE) != code:
+        raise InputError("your code has changed since; use another --out", path)
 
 
 def require_same_code(sent: str, here: str) -> None:

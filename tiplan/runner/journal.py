@@ -88,6 +88,8 @@ def _require_same_settings(line: bytes, wanted: dict[str, Any], path: Path) -> N
     require_format(version, FORMAT_VERSION, path, 1)
     for name in old | new:
         if old.get(name) != new.get(name):
+            if name == CODE:
+                raise InputError("your code has changed since; use another --out", path, 1)
             raise InputError(
                 f"it was started with {name} = {old.get(name)!s:.80}, not {new.get(name)!s:.80}; "
                 "resume with the same settings, or use another --out",

@@ -9,8 +9,8 @@ from typing import Any
 
 from tiplan.formats.experiments import read_designs
 from tiplan.formats.tables import write_table
-from tiplan.jit import own_code_digest, work_clock
-from tiplan.machine.first_digest import former_code
+from tiplan.jit import own_code_digest, wary_digest, work_clock
+from tiplan.machine.first_digest import first_digest
 from tiplan.runner import require_same_code, run_tasks
 from tiplan.runner.shared import Shared
 from tiplan.simulator.cells import Cell, Folders, cells_of
@@ -72,7 +72,7 @@ def experiment(
     settings = {f"{d.name}.{key}": value for d in designs for key, value in d.values.items()}
     settings |= {
         "instances and plans": sorted({cell.digest for cell in cells}),
-        "your code": own_code_digest(planners),
+        "your code": wary_digest(planners),
     }
     checkpoint = folders.out and folders.out / "experiment.jsonl"
     results = run_tasks(
@@ -81,7 +81,7 @@ def experiment(
         checkpoint=checkpoint,
         workers=workers,
         scheduler=scheduler,
-        former_code=former_code(checkpoint, planners),
+        former_codes=(first_digest(planners), own_code_digest(planners)),
     )
     rows = tuple(row for batch in results.values() for row in batch)
     if folders.out:

@@ -14,7 +14,7 @@ from tiplan.checkers.explicit.check import DEFAULT_MAX_ARRIVALS
 from tiplan.checkers.verdicts import FAIRNESS, Finding, caveats, scheme_for, under
 from tiplan.jit import work_clock
 from tiplan.language.planner import Planner, name_of, needs_plan
-from tiplan.machine.first_digest import former_code
+from tiplan.machine.first_digest import first_digest
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.planners import Banker, CausalPIBTSwap, PlannerArg, is_built_in, resolve_planner
@@ -22,6 +22,7 @@ from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.runner import run_tasks
+from tiplan.runner.journal import code_of
 from tiplan.runner.shared import Shared
 from tiplan.support.cores import cores
 from tiplan.support.errors import InputError, require_at_least, require_choice
@@ -96,8 +97,9 @@ def census(
     own = [
         {k: v for k, v in vars(p).items() if k != "lasting"} for p in wanted if not is_standard(p)
     ]
-    former = former_code(path, rule, own)
-    symmetry = True if former and symmetry is None else symmetry  # As its results were found.
+    first, code = first_digest(rule, own), digest(rule, wanted)
+    if symmetry is None and first and code_of(path) == first != code:
+        symmetry = True  # As its results were found.
     job = Job(
         agents=agents,
         planner=rule,
@@ -111,7 +113,7 @@ def census(
         max_states=max_states,
         max_arrivals=max_arrivals,
         workers=cores(jobs),
-        code=digest(rule, wanted),
+        code=code,
     )
     run = Shared(job.run)
     tasks = {
@@ -127,7 +129,7 @@ def census(
         checkpoint=path,
         workers=job.workers,
         scheduler=scheduler,
-        former_code=former,
+        former_codes=(first, code),
     )
     return _total(job, graphs, list(tallies.values()), began)
 

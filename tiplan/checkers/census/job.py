@@ -10,7 +10,7 @@ from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.refute import explore, refute, violation_depth
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.verdicts import Finding
-from tiplan.jit import own_code_digest
+from tiplan.jit import own_code_digest, wary_digest
 from tiplan.language.planner import Planner, name_of
 from tiplan.machine.system import System
 from tiplan.model.graph import Graph
@@ -79,7 +79,7 @@ class Job:
             "properties": [prop.name for prop in self.properties],
             "max_states": self.max_states,
             "max_arrivals": self.max_arrivals,
-            "your code": self.code,
+            "your code": wary_digest(*_roots(self.planner, self.properties)),
         } | {name: vars(self)[name] for name in newer if vars(self)[name] != newer[name]}
 
     def run(
@@ -157,4 +157,8 @@ class Job:
 
 
 def digest(planner: type[Planner], properties: tuple[Property, ...]) -> str:
-    return own_code_digest(planner, [vars(p) for p in properties if not is_standard(p)])
+    return own_code_digest(*_roots(planner, properties))
+
+
+def _roots(planner: type[Planner], properties: tuple[Property, ...]) -> tuple[object, ...]:
+    return planner, [vars(p) for p in properties if not is_standard(p)]
