@@ -111,7 +111,7 @@ def test_the_same_proof_fails_for_the_published_planner_at_the_orphan(recovery):
 @pytest.mark.parametrize("planner", ["causal-pibt", "causal-pibt-repaired"])
 def test_cvc5_gives_the_same_answer_to_every_obligation(recovery, planner):
     result, folder = recovery(planner)
-    assert len(list(folder.iterdir())) == len(result.obligations)
+    assert len([*folder.glob("*")]) - len([*folder.glob("*idle*")]) == len(result.obligations)
     assert_cvc5_agrees(folder)
 
 

@@ -44,6 +44,9 @@ def command(
     lifelong: Annotated[
         bool, Option("--lifelong", help="Test the premises on the instance under endless orders.")
     ] = False,
+    idle: Annotated[
+        bool, Option("--idle", help="With --lifelong: an order may come late, or never.")
+    ] = False,
     timeout: Annotated[float, Option(help="Give up after so many seconds in all.")] = 300,
     smtlib: Annotated[Path | None, Option(help="A folder to write each query to.")] = None,
     out: options.Out = None,
@@ -61,6 +64,7 @@ def command(
             depth=depth,
             any_placement=any_placement,
             lifelong=lifelong,
+            idle=idle,
             timeout=timeout,
             smtlib=smtlib,
         )

@@ -53,10 +53,10 @@ __all__ = [
     "matches",
     "out_of_line",
     "own_code_digest",
-    "wary_digest",
     "prefetch",
     "shift_right",
     "unshared",
+    "wary_digest",
     "work_clock",
     "wrap",
 ]

@@ -181,6 +181,7 @@ class Agents(Field):
         def read(agent: Agent) -> Any:
             return AgentSet(agent, members(agent))
 
+        vars(read)["members"] = members  # The prover knows the field by this call.
         return read, _assigning(read)
 
     if TYPE_CHECKING:
@@ -206,6 +207,7 @@ class Blocks(Field):
         def write(agent: Agent, value: Any) -> None:
             raise TypeError(misuse)
 
+        vars(read)["members"] = members
         return read, write
 
     if TYPE_CHECKING:

@@ -23,6 +23,7 @@ from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
 from tiplan.checkers.smt.trusted.premises import (
     FIXED_GOALS,
     LOOPS_END,
+    NEVER_IDLE,
     TWO_WAY,
     OnTheStart,
     Premise,
@@ -41,6 +42,7 @@ STRIDE = 1
 """The explorer tries a proof on every so many small instances."""
 _LIMITS_OF_A_RUN = ("seems endless", "64 bits", "2**53", "NaN")
 """Errors that no formula speaks of."""
+_IDLE = Premise("agents may be idle", lambda system: system.idle)
 
 
 class GeneralProof:
@@ -141,7 +143,11 @@ class GeneralProof:
         if not (new := [goal for goal in self._open(goals) if goal in induction.invariants]):
             return
         premises = induction.universe.premises
-        self._explore(new, premises)
+        induction.allow_idling()
+        self._explore(new, [*premises, NEVER_IDLE])
+        self._explore(
+            [goal for goal in new if goal in induction.despite_idling], [*premises, _IDLE]
+        )
         of_steps = [premise for premise in premises if not isinstance(premise, OnTheStart)]
         systems = _meeting(of_steps, self._small(()) if self.assumed else self._systems)
         formulas = [*induction.invariants, *self.assumed]
@@ -153,7 +159,7 @@ class GeneralProof:
     def _explore(self, claims: Sequence[Formula | Theorem], premises: Sequence[Premise]) -> None:
         properties = as_properties(claims, self.relation.planner)
         found = counterexamples(
-            _meeting(premises, self._systems[::STRIDE]), properties, self.oracle
+            _meeting(premises, self._systems[::STRIDE]) if claims else [], properties, self.oracle
         )
         if not found:
             return

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from tiplan.checkers.smt.general import GeneralProof
@@ -16,13 +16,14 @@ from tiplan.checkers.smt.trusted.derive.values import Unencodable
 from tiplan.checkers.smt.trusted.formulas import Formula
 from tiplan.checkers.smt.trusted.induction import Induction
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
-from tiplan.checkers.smt.trusted.premises import Premise
+from tiplan.checkers.smt.trusted.premises import NEVER_IDLE, Premise
 from tiplan.checkers.smt.trusted.properties import FOUNDATION
 from tiplan.checkers.smt.trusted.relation import Relation
 from tiplan.checkers.smt.trusted.solver import Oracle, Stopped
 from tiplan.checkers.smt.trusted.universe import AGENT, AllInstances
 from tiplan.checkers.verdicts import Finding, scheme_for
-from tiplan.language.planner import Planner, name_of, needs_plan
+from tiplan.language.planner import name_of, needs_plan
+from tiplan.language.site import AgentOnSite
 from tiplan.machine.system import System
 from tiplan.model.instance import Instance
 from tiplan.planners import PlannerArg, resolve_planner
@@ -65,6 +66,7 @@ def prove(
     depth: int = 15,
     any_placement: bool = False,
     lifelong: bool = False,
+    idle: bool = False,
     timeout: float = 300,
     smtlib: PathArg | None = None,
 ) -> ProofResult:
@@ -75,6 +77,7 @@ def prove(
     goals. `timeout` is in seconds, for the whole call. `smtlib` is a folder to write each query to.
     Each invariant in `assume` is taken to be true at the start, and is listed as a premise.
     If `lifelong`, the instance has endless orders, and gets only what is proved for all instances.
+    With `idle`, its agents may also be without one for any time.
     """
     require_at_least("depth", depth, 0)
     if not timeout > 0:
@@ -83,12 +86,14 @@ def prove(
         raise InputError("any placement needs an instance, for its graph and number of agents")
     if lifelong and instance is None:
         raise InputError("--lifelong needs an instance; without one, see the verdict's premises")
+    if idle and not lifelong:
+        raise InputError("--idle needs --lifelong")
     started, oracle, rule = time.monotonic(), Oracle(timeout, smtlib), resolve_planner(planner)
     if needs_plan(rule):
         raise InputError(f"{name_of(rule)} executes one instance's plan, so use `tiplan check`")
     relation = Relation(rule)
     wanted = resolve_wanted(
-        _defaults(rule, instance) if properties is None else properties, relation
+        _defaults(relation, instance) if properties is None else properties, relation
     )
     assumed = [prop for prop in resolve_wanted(assume, relation) if _require_own(prop)]
     if not wanted:
@@ -99,12 +104,13 @@ def prove(
     proof, reached = GeneralProof(relation, oracle, assumed), None  # type: ignore[arg-type]
     with oracle.heeding_interrupts():
         scheme = scheme_for(None, lifelong)
-        system = System(instance, rule, scheme, lifelong=lifelong) if instance else None
+        system = System(instance, rule, scheme, lifelong=lifelong, idle=idle) if instance else None
         found = _for_all_instances(proof, wanted, system)
         if system:
             particular = InstanceProof(proof, system, any_placement)
             found, reached = _on_instance(particular, wanted, found, depth), particular.depth
     shown = _most_telling(proof, found)
+    found = {name: _with_caveat(name, found) for name in found}
     return ProofResult(
         found,
         tuple(shown.obligations.values()) if shown else (),
@@ -114,9 +120,20 @@ def prove(
     )
 
 
-def _defaults(planner: type[Planner], instance: Instance | None) -> list[PropertyArg]:
-    usual = resolve_properties(None, planner, instance)
-    return [prop for prop in usual if instance is not None or prop.kind == "invariant"]
+def _with_caveat(name: str, found: dict[str, Conclusion]) -> Conclusion:
+    goes_on = "reachability" in found and found["reachability"].verdict == "holds"
+    if not name.startswith("deadlock-") or found[name].verdict != "holds" or goes_on:
+        return found[name]
+    caveat = "that is about cycles of requests, and only reachability rules out a standstill"
+    return replace(found[name], reason="; ".join(filter(None, [found[name].reason, caveat])))
+
+
+def _defaults(relation: Relation, instance: Instance | None) -> list[PropertyArg]:
+    usual = resolve_properties(None, relation.planner, instance)
+    if instance is not None:
+        return list(usual)
+    heeds_groups = relation.calls(AgentOnSite.excluded)
+    return [*(p for p in usual if p.kind == "invariant"), *["separation"] * heeds_groups]
 
 
 def _require_own(prop: Asked) -> bool:
@@ -184,8 +201,10 @@ def _obstacle(relation: Relation, goal: Formula) -> str | None:
 
 def _premises(proof: GeneralProof, name: str) -> list[Premise]:
     theorem = theorems_for(proof.relation.planner).get(name)
-    own = theorem.premises if theorem else ()
-    return list(dict.fromkeys([*own, *proof.proved[name].universe.premises]))
+    induction = proof.proved[name]
+    outlasts_news = name in {formula.name for formula in induction.despite_idling}
+    own = theorem.premises if theorem else [NEVER_IDLE] * (not outlasts_news)
+    return list(dict.fromkeys([*own, *induction.universe.premises]))
 
 
 def _conclusion(proof: GeneralProof, name: str, gap: str) -> Conclusion:

@@ -10,11 +10,13 @@ from random import Random
 from types import FrameType
 from typing import Any
 
+from tiplan.checkers.smt.trusted.state import ORDERED
 from tiplan.jit.form import Place
 from tiplan.jit.surroundings import is_library_file
 from tiplan.language.agent import Agent
 from tiplan.language.fields import Field, Integer, NearbyNodes
 from tiplan.language.planner import fields_of
+from tiplan.language.site import has_order
 from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE, REQUESTING, Configuration, Step
@@ -106,7 +108,10 @@ class Sampler:
     def _state(self) -> Configuration:
         """With the model's priorities, even where a planner has that name for its own."""
         pairs = zip(self.execution.state(), self.execution.agents, strict=True)
-        return tuple(row | {"own_priority": _OWN_PRIORITY(agent)} for row, agent in pairs)
+        return tuple(
+            row | {"own_priority": _OWN_PRIORITY(agent), ORDERED: has_order(agent)}
+            for row, agent in pairs
+        )
 
     def _any_state(self, near: Configuration) -> Configuration:
         """It keeps to the model. Some of its fields, or all, are drawn, and the rest are kept."""
@@ -165,4 +170,4 @@ class Sampler:
 def _is_a_rules(file: str) -> bool:
     if Path(file).is_relative_to(_PACKAGE):
         return Path(file).parent.name == "planners"
-    return not is_library_file(file)
+    return not is_library_file(file) and "z3" not in Path(file).parts  # Its terms die at any time.

@@ -49,6 +49,7 @@ def explored(
             planner=system.planner,
             priority=system.priority,
             lifelong=system.lifelong,
+            idle=system.idle,
             properties=properties,
             max_states=max_states,
             max_seconds=max(oracle.seconds(share), 1e-3),

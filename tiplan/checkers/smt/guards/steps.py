@@ -23,7 +23,7 @@ from tiplan.checkers.smt.trusted.grounding import SmallWorld
 from tiplan.checkers.smt.trusted.induction import Induction
 from tiplan.checkers.smt.trusted.site import SITE, Site
 from tiplan.checkers.smt.trusted.solver import Oracle, Problem
-from tiplan.checkers.smt.trusted.state import GOAL, State, stored_value
+from tiplan.checkers.smt.trusted.state import GOAL, ORDERED, State, stored_value
 from tiplan.checkers.smt.trusted.universe import AGENT, FACT_SORTS, NODE, PRIORITY, Term, any_of
 from tiplan.machine.system import System
 from tiplan.model.trace import CONTRACTED, MODE_NAMES, Configuration
@@ -60,6 +60,11 @@ class _Judge:
             for place in product(*(range(len(self.values[each])) for each in domain))
             if ranks or sort != PRIORITY
         ]
+        if not s.universe.keeps_goals:
+            orders = [agent[ORDERED] for agent in state]
+            cells += [
+                (s.fields[ORDERED], (AGENT,), (k,), "Bool", it) for k, it in enumerate(orders)
+            ]
         if "goal" in state[0]:  # Under endless orders only their order counts. 1 is for an arrival.
             held = sorted({value for *_, sort, value in cells if sort == PRIORITY and value > 0})
             new = {(PRIORITY, old): k for k, old in enumerate(held, 2)}
@@ -81,8 +86,12 @@ class _Judge:
         return answer == "sat"
 
     def require_step(
-        self, problem: Problem, after: Activation, system: System, trial: Trial
+        self, relations: Sequence[tuple[Problem, Activation]], system: System, trial: Trial
     ) -> None:
+        if not any(self._has_step(*relation, system, trial) for relation in relations):
+            raise _lacks("a step that the rule really takes", trial)
+
+    def _has_step(self, problem: Problem, after: Activation, system: System, trial: Trial) -> bool:
         """No proof goes on from an error or a breach, so those need only be possible."""
         known = [*self.about(system), *self.during(system, trial)]
         known += [
@@ -93,9 +102,8 @@ class _Judge:
         if trial.result and any(agent["fault"] for agent in trial.result):
             endings += map(after.faulted, self.values[AGENT])
         elif trial.result and self.allows(problem, [*known, *self.after(system, trial, after)]):
-            return
-        if not self.allows(problem, [*known, self.ground(any_of(endings))]):
-            raise _lacks("a step that the rule really takes", trial)
+            return True
+        return self.allows(problem, [*known, self.ground(any_of(endings))])
 
     def require_answers(
         self, problem: Problem, formula: Formula, samples: Mapping[Sampler, Sequence[Trial]]
@@ -150,7 +158,7 @@ class _OfAllInstances(_Judge):
 
     def about(self, system: System) -> list[Term]:
         if id(system) not in self._about:
-            site = Site(system.instance.graph)
+            site = Site(system.instance)
             self._about[id(system)] = site, z3.And(*self._tables(site))
         return [self._about[id(system)][1]]
 
@@ -217,11 +225,14 @@ def compare_induction(
         known = [*judge.about(sampler.system), *judge.goals(sampler.system, sampler.start)]
         if not judge.allows(start, [*known, *judge.describe(judge.now, sampler.start)]):
             raise _lacks("a start that setup really gives")
-    problems = {mode: judge.problem(after.assumptions) for mode, after in induction.after.items()}
+    relations = {
+        m: (judge.problem(after.assumptions), after) for m, after in induction.after.items()
+    }
+    news = judge.problem(induction.news.assumptions), induction.news
     trials = ((sampler, trial) for sampler, taken in samples.items() for trial in taken)
     for sampler, trial in _unlike(trials, _changes, _MOST_STEPS):
         mode = MODE_NAMES[trial.state[trial.agent]["mode"]]
-        judge.require_step(problems[mode], induction.after[mode], sampler.system, trial)
+        judge.require_step([relations[mode], *[news] * sampler.system.idle], sampler.system, trial)
 
 
 def compare_search(search: Search, systems: Sequence[System]) -> None:
@@ -240,7 +251,7 @@ def compare_search(search: Search, systems: Sequence[System]) -> None:
     problem = Problem(*known, *after.assumptions)
     trials = ((sampler, trial) for sampler, taken in samples.items() for trial in taken)
     for sampler, trial in _unlike(trials, _changes, _MOST_STEPS // 3):
-        judge.require_step(problem, after, sampler.system, trial)
+        judge.require_step([(problem, after)], sampler.system, trial)
     for formula in search.wanted:
         if isinstance(formula, Formula) and formula.original:
             judge.require_answers(Problem(*known), formula, samples)

@@ -113,13 +113,16 @@ class _Picture:
             "illegal move": "yes" if self._is_true(s.faulted(a)) else "",
         }
         for key, field in s.declared.items():
-            row[name_in(key)] = self._value(field.kind, partial(s.fields[key], a))
+            if key in s.schema:
+                row[name_in(key)] = self._value(field.kind, partial(s.fields[key], a))
         return row
 
     def _value(self, kind: str, field: Any) -> str:
-        if kind in ("agent", "nodes"):
-            members = self._members(self.agents if kind == "agent" else self.nodes, field)
-            return f"{{{members}}}" if kind == "nodes" else members or "none"
+        if kind in ("agent", "agents", "nodes"):
+            members = self._members(self.nodes if kind == "nodes" else self.agents, field)
+            return members or "none" if kind == "agent" else f"{{{members}}}"
+        if kind == "node":
+            return self._name(self.nodes, field())
         value = self.model.eval(field(), model_completion=True)
         return self._rank(value) if kind == "priority" else str(value)
 

@@ -69,9 +69,15 @@ def _instance(
             if kind == "zone"
         },
         numbers={name: tuple(random.choices(of, k=len(labels))) for name, of in numbers.items()},
+        groups=tuple(_group(name, edges, random) for kind, name in named if kind == "group"),
     )
     starts, goals = (tuple(random.sample(range(size), agents)) for _ in range(2))
     return Instance(graph, starts, goals)
+
+
+def _group(name: str, edges: Sequence[Sequence[int]], random: Random) -> Group:
+    lane, other = random.choices(edges, k=2)
+    return Group(name, frozenset([random.choice(other)]), frozenset([place_between(*lane)]))
 
 
 def with_variants(systems: Iterable[System]) -> Iterator[System]:
@@ -103,13 +109,15 @@ def _with_exclusions(system: System, random: Random) -> System:
     free = [node for node in range(len(graph)) if node not in starts]
     places = [*(place_between(*edge) for edge in graph.edges.tolist()), *((n, n) for n in free)]
     nodes = frozenset([random.choice(starts), *random.sample(free, min(len(free), 1))])
-    group = Group("group", nodes, frozenset([place_between(*random.choice(graph.edges.tolist()))]))
+    lanes = frozenset([place_between(*random.choice(graph.edges.tolist()))])
+    group = Group(f"group {len(graph.groups)}", nodes, lanes)
     pairs = [(random.choice(places), random.choice(places)) for _ in range(3)]
-    return _on(system, groups=(group,), conflicts=conflicts_among(pairs))
+    return _on(system, groups=(*graph.groups, group), conflicts=conflicts_among(pairs))
 
 
 _VARIANTS: tuple[Callable[[System, Random], System], ...] = (
     lambda system, random: replace(system, priority="waiting", lifelong=True),
+    lambda system, random: replace(system, priority="waiting", lifelong=True, idle=True),
     _with_other_lanes,
     _with_exclusions,
     lambda system, random: replace(system, priority=random.choice(("counting", "waiting"))),

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from tiplan.checkers.smt.theorems.banker.service import SERVICE
+from tiplan.checkers.smt.theorems.banker.waits import NO_DEADLOCK
 from tiplan.checkers.smt.theorems.causal_pibt.fresh_progress import FRESH_PROGRESS
 from tiplan.checkers.smt.theorems.causal_pibt.invariants import (
     SEARCH_LEMMAS,
@@ -31,9 +33,11 @@ class Family:
 
 
 _TREES = {"parent": "agent", "priority": "priority", "candidates": "nodes", "searched": "nodes"}
+_ROUTES = {"via": "node", "haven": "node", "waits_on": "agents", "overtakes": "integer"}
 FAMILIES = (
     Family(_TREES, TREE_LEMMAS, SEARCH_LEMMAS, (DEADLOCK_RECOVERY, REACHABILITY, FRESH_PROGRESS)),
     Family(_TREES | {"partner": "agent", "role": "integer"}, (partners_are_roots,)),
+    Family(_ROUTES, (), theorems=(NO_DEADLOCK, SERVICE)),
 )
 
 THEOREMS = {t.name: t for family in reversed(FAMILIES) for t in family.theorems}

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import z3
 
 from tiplan.checkers.smt.trusted.solver import is_possible
-from tiplan.checkers.smt.trusted.state import GOAL, State
+from tiplan.checkers.smt.trusted.state import GOAL, ORDERED, State
 from tiplan.checkers.smt.trusted.universe import (
     AGENT,
     BOOL,
@@ -33,6 +33,8 @@ from tiplan.language.fields import NearbyNodes
 _LONG = 400
 _MOVED = "moved"
 """A field for the time of one activation: whether the agent has changed its mode."""
+_UNNAMED = {_MOVED: BOOL, GOAL: NODE, ORDERED: BOOL}
+"""Few formulas speak of these fields, so their versions get no symbols."""
 
 
 class Access(NamedTuple):
@@ -47,7 +49,7 @@ class Activation(State):
     def __init__(self, before: State, me: Term | None = None, *, is_draft: bool = False) -> None:
         """A draft makes no new symbols for its terms, so they can go under a quantifier."""
         super().__init__(before.universe, before.declared, dict(before.fields))
-        self.before, self.is_draft = before, is_draft
+        self.before, self.is_draft, self.is_news = before, is_draft, False
         self.outset = before
         """The state that the code begins in."""
         self.fields[_MOVED] = lambda agent: FALSE
@@ -143,6 +145,9 @@ class Activation(State):
         self.reads.append(Access(field, place))
         return self.fields[field](*place)
 
+    def note_read_of_all(self, field: str) -> None:
+        self.reads.append(Access(field, (None,) * len(self._sorts(field)[0])))
+
     def note_reads(self, draft: "Activation") -> None:
         self.reads += draft.reads
 
@@ -222,7 +227,7 @@ class Activation(State):
         return True
 
     def _sorts(self, field: str) -> tuple[tuple[str, ...], str]:
-        return {_MOVED: ((AGENT,), BOOL), GOAL: ((AGENT,), NODE)}.get(field) or self.schema[field]
+        return ((AGENT,), _UNNAMED[field]) if field in _UNNAMED else self.schema[field]
 
     def _set(self, access: Access, new: Function) -> None:
         field, old = access.field, self.fields[access.field]
@@ -230,7 +235,7 @@ class Activation(State):
         self.writes.append(access)
         self.written.add(field)
         self.effects.append((self._active, self._place))
-        if self.is_draft or field in (_MOVED, GOAL):  # Few formulas speak of these.
+        if self.is_draft or field in _UNNAMED:
             self.fields[field] = self.universe.define(domain, lambda *at: new(old, *at))
             return
         self.fields[field], definition = self.universe.abbreviate(
@@ -262,11 +267,11 @@ class Activation(State):
         is_home = head == self.read(GOAL, agent)
         arrived = self.read("arrived", agent) | is_home
         self._renew_goal(agent, happens & is_home)
+        if not self.universe.keeps_goals:
+            has_the_next = self.fields[ORDERED](agent) & self.unknown(BOOL, "next")
+            self._assign(agent, happens & is_home, **{ORDERED: has_the_next})
         self._assign(agent, happens, tail=head, extended=FALSE, arrived=arrived)
-        own = self.unknown(PRIORITY, "own")
-        self.reads.append(Access("own_priority", (None,)))
-        self.assume(all_of([self._active, happens]), self.universe.may_own(self, agent, own))
-        self._assign(agent, happens, own_priority=own)
+        self._renew_priority(agent, happens)
         for key, field in self.declared.items():
             if isinstance(field, NearbyNodes):
                 self.write(key, agent, lambda node: FALSE, happens)
@@ -275,6 +280,20 @@ class Activation(State):
         """Under endless orders, an agent that is activated on its goal first gets the next."""
         self._renew_goal(self.me, self.tail(self.me) == self.fields[GOAL](self.me))
         self.outset, self.effects = State(self.universe, self.declared, dict(self.fields)), []
+
+    def get_news(self) -> None:
+        """An idle agent is given an order, or hears that none will come. Its rule is not run."""
+        self.is_news = True
+        self.assumptions.append(~self.fields[ORDERED](self.me))
+        self._renew_goal(self.me, TRUE)
+        self._renew_priority(self.me, TRUE)
+        self._assign(self.me, TRUE, **{ORDERED: self.unknown(BOOL, "order")})
+
+    def _renew_priority(self, agent: Term, when: Term) -> None:
+        own = self.unknown(PRIORITY, "own")
+        self.note_read_of_all("own_priority")
+        self.assume(all_of([self._active, when]), self.universe.may_own(self, agent, own))
+        self._assign(agent, when, own_priority=own)
 
     def _renew_goal(self, agent: Term, when: Term) -> None:
         """Any node, the old goal too."""

@@ -54,7 +54,7 @@ class OneInstance(Universe):
         self.values = {s: [self.sorts[s].cast(k) for k in range(n)] for s, n in sizes.items()}
         self.sorts |= {BOOL: z3.BoolSort(), INT: z3.IntSort()}
         self.values[BOOL] = [FALSE, TRUE]
-        self.premises, self.wished, self._site = [], [], Site(instance.graph)
+        self.premises, self.wished, self._site = [], [], Site(instance)
         self.higher, self.adjacent = z3.UGT, cache(self._adjacent)
         self._relation = cache(self._real_relation)
         self.axioms = []
@@ -135,14 +135,18 @@ class OneInstance(Universe):
         return priority == z3.If(state.arrived(agent), low(agent), high(agent))
 
     def on_cycle(self, edge: Function) -> list[Term]:
-        """For each agent, whether edges between agents lead back to it (Warshall's closure)."""
+        """For each agent, whether edges between agents lead back to it."""
+        return list(map(self.closure(edge), *[self.values[AGENT]] * 2))
+
+    def closure(self, edge: Function) -> Function:
+        """Warshall's algorithm."""
         agents = self.values[AGENT]
         indices = range(len(agents))
         path = [[edge(a, b) for b in agents] for a in agents]
         for via in indices:
             self.poll()
             path = [[row[b] | (row[via] & path[via][b]) for b in indices] for row in path]
-        return [path[a][a] for a in indices]
+        return self._table([AGENT, AGENT], lambda a, b: path[a][b])
 
     def _adjacent(self, node: Term, other: Term) -> Term:
         nodes = self.values[NODE]
@@ -180,6 +184,15 @@ class OneInstance(Universe):
 
     def _real_relation(self, name: str) -> Function:
         count, sort, value, _ = SITE[name]
+        if name == "excludes":  # Its table would be huge, and nearly empty.
+            nodes, listed = self.values[NODE], list(self._site.excluding_places())
+            return lambda *at: any_of(
+                [all_of([x == nodes[k] for x, k in zip(at, it, strict=True)]) for it in listed]
+            )
+        if name == "first-haven" and self.any_placement:  # It depends on the starts.
+            unknown = self.declare(name, [NODE], NODE)
+            self.axioms.append(self.every(NODE, lambda n: self.contains(unknown(n))))
+            return unknown
         return self._table(
             [NODE] * count, lambda *at: self._cast(sort, value(self._site, *at) or 0)
         )

@@ -17,6 +17,7 @@ from tiplan.checkers.smt.trusted.universe import AGENT, NODE, AllInstances, Term
 from tiplan.jit.surroundings import is_library, is_ours
 from tiplan.language.agent import fault_of
 from tiplan.language.planner import Planner, fields_of, name_of
+from tiplan.language.site import AgentOnSite, has_order
 from tiplan.model.graph import Graph
 from tiplan.properties.kinds import Property
 from tiplan.support.errors import PlannerError
@@ -48,6 +49,7 @@ class Formula:
         universe = AllInstances()
         agent = universe.fresh(AGENT, "agent")
         names: dict[str, Any] = {"__name__": "formula", "fault_of": fault_of, "nodes": _all_nodes}
+        names |= {"has_order": has_order, "OnSite": AgentOnSite}
         term = self._term(planner, universe, agent)
         body = _Writer(planner, universe, agent, names, self.name).text(term, [])
         text = f"def holds(agent):\n    return {body}\n"
@@ -116,13 +118,19 @@ _READINGS = {
     "goal": "{0}.goal",
     "adjacent": "({1} in agent.neighbours({0}))",
     "higher": "({0} > {1})",
+    "has-order": "has_order({0})",
+    "excludes": "OnSite.excludes(agent, ({0}, {1}), ({2}, {3}))",
+    "way": "OnSite.way(agent, {0}, {1})",
+    "obstructs": "OnSite.obstructs(agent, {0}, {1}, {2})",
+    "haven": "({0} in list(OnSite.havens_near(agent, {0})))",
+    "first-haven": "OnSite.first_haven(agent, {0})",
     "true": "True",
     "false": "False",
     "not": "(not {0})",
     "=>": "(not {0} or {1})",
     "if": "({1} if {0} else {2})",
 }
-_FIELDS = {"agent": "({0}.NAME == {1})", "nodes": "({1} in {0}.NAME)"}
+_FIELDS = {"agent": "({0}.NAME == {1})"} | dict.fromkeys(("nodes", "agents"), "({1} in {0}.NAME)")
 _BETWEEN = {
     "=": "==",
     "xor": "!=",

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from copy import copy
 from functools import cache, partial
+from math import inf
 
 import z3
 
@@ -13,8 +14,14 @@ from tiplan.checkers.smt.trusted.ghosts import AGES, definitions
 from tiplan.checkers.smt.trusted.grounding import SmallWorld
 from tiplan.checkers.smt.trusted.liveness.obligations import Prover, System
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
-from tiplan.checkers.smt.trusted.premises import TWO_WAY, OnTheStart, Premise
-from tiplan.checkers.smt.trusted.properties import FOUNDATION, no_errors, throughout
+from tiplan.checkers.smt.trusted.premises import (
+    NEVER_IDLE,
+    START_APART,
+    TWO_WAY,
+    OnTheStart,
+    Premise,
+)
+from tiplan.checkers.smt.trusted.properties import FOUNDATION, no_errors, separation, throughout
 from tiplan.checkers.smt.trusted.relation import Relation
 from tiplan.checkers.smt.trusted.solver import Oracle, Problem, is_intricate
 from tiplan.checkers.smt.trusted.state import GOAL, State, key_of, what_fields_promise
@@ -33,12 +40,16 @@ from tiplan.model.trace import MODE_NAMES
 from tiplan.support.progress import report
 
 CASES = ("initial", *MODE_NAMES)
+NEWS = "news"
+"""One more case, where agents may be idle."""
 
 Describer = Callable[[Oracle, Problem, State, Activation | None], str]
 """It puts the model of a failed step into words."""
 
 _SHARE_OF_A_QUERY = 0.1
 """Of the time limit, so that one undecidable invariant of a user's leaves time for the rest."""
+_SECONDS = (0.7, 1, 2, inf)
+"""For each attempt at a query."""
 _LARGE = 150
 _NOT_VACUOUS = "not-vacuous"
 
@@ -62,20 +73,26 @@ class Induction:
         ghosts = AGES if getattr(s.declared.get(key_of("parent")), "kind", "") == "agent" else ()
         self.start = relation.start(s)
         self.after = {mode: relation.step(s, (mode,)) for mode in MODE_NAMES}
+        self.news = Activation(s)
+        self.news.get_news()
         self.initial = [*self.start.assumptions, *definitions(ghosts, s)]
-        for after in self.after.values():
+        for after in (*self.after.values(), self.news):
             after.assumptions += definitions(ghosts, s, after)
         self.assumption, self._kept = cache(self._assumption), cache(self._kept_by)
         self._is_intricate, self._prover = cache(is_intricate), cache(self._prover_from)
         for formula in assumed:
             self.initial.append(self.assumption(formula.as_known()))
             self.universe.take_for_granted(_at_the_start(formula))
+        if START_APART in granted:
+            self.initial.append(self.assumption(separation))
         if TWO_WAY in granted:
             self._make_two_way(knows_costs)
         self.promised = what_fields_promise(s)
         self.obligations: dict[tuple[str, str], Obligation] = {}
         self.invariants: list[Formula] = []
         """Those that are proved."""
+        self.despite_idling = set[Formula]()
+        """Those that are known to need no `NEVER_IDLE`."""
         self.gaps: dict[str, str] = {}
         """Why a property is not proved."""
 
@@ -100,21 +117,39 @@ class Induction:
         else:
             self.invariants = standing
 
+    def allow_idling(self) -> None:
+        """Find the largest part of the invariants that also outlasts an idle agent's news."""
+        standing, cases = self.invariants, [NEWS]
+        while not self.universe.keeps_goals:  # Only with endless orders is anyone idle.
+            claims = {f: [self.claim(f, case, standing) for case in cases] for f in standing}
+            kept = [f for f in standing if all(map(self._is_proved, claims[f]))]
+            if not set(FOUNDATION) <= set(kept):
+                return
+            if kept == standing:
+                break
+            standing, cases = kept, [NEWS, *MODE_NAMES]
+        self.despite_idling |= set(standing)
+
+    def _is_proved(self, claim: Claim) -> bool:
+        return self._discharge(claim, explain=False, is_asked=False).status == "proved"
+
     def prove_liveness(self, theorem: Theorem, lemmas: Sequence[Formula]) -> str | None:
         """Why it is not proved, if it is not."""
-        if missing := [lemma.name for lemma in lemmas if lemma not in self.invariants]:
+        has_news = NEVER_IDLE not in theorem.premises and not self.universe.keeps_goals
+        usable = self.despite_idling if has_news else self.invariants
+        if missing := [lemma.name for lemma in lemmas if lemma not in usable]:
             return rests_on(missing)
-        return self._prover(tuple(lemmas)).first_gap(theorem)
+        return self._prover(tuple(lemmas), has_news).first_gap(theorem)
 
-    def _prover_from(self, lemmas: tuple[Formula, ...]) -> Prover:
+    def _prover_from(self, lemmas: tuple[Formula, ...], has_news: bool) -> Prover:
         known = [*map(self.assumption, lemmas), *self.promised]
-        steps = {mode: copy(after) for mode, after in self.after.items()}
+        steps = {case: copy(self._step(case)) for case in [*MODE_NAMES, *[NEWS] * has_news]}
         for after in steps.values():
             after.assumptions = [*after.assumptions, negation(after.error)]
         return Prover(System(self.before, self.initial, steps, known), self._first_gap)
 
     def claim(self, invariant: Formula, case: str, assumed: Sequence[Formula]) -> Claim:
-        after, name = self.after.get(case), invariant.name
+        after, name = None if case == CASES[0] else self._step(case), invariant.name
         known = [*self.promised, *map(self.assumption, assumed)] if after else self.initial
         succeeds = negation((after or self.start).error)
         if invariant is no_errors:
@@ -146,7 +181,10 @@ class Induction:
         return throughout(self.before, invariant)
 
     def _kept_by(self, invariant: Formula, case: str) -> Term:
-        return throughout(self.after.get(case, self.before), invariant)
+        return throughout(self.before if case == CASES[0] else self._step(case), invariant)
+
+    def _step(self, case: str) -> Activation:
+        return self.news if case == NEWS else self.after[case]
 
     def _vacuity_claims(self) -> Iterator[Claim]:
         """Contradictory hypotheses prove anything, so the start and each step must have a model.
@@ -180,13 +218,22 @@ class Induction:
                 gaps.append(f"the obligation {claim.name} ({claim.case}) {outcome}")
         return next(iter(gaps), None)
 
-    def _discharge(self, claim: Claim, *, explain: bool) -> Obligation:
-        title = f"{claim.name} {claim.case}"
-        report(f"proving {title}")
-        for problem in self.problems_of(claim):
-            answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY)
-            if answer == "unsat":
+    def _answer(self, claim: Claim, title: str) -> tuple[str, Problem]:
+        """z3 is quick or lost, so each form and seed gets a moment before any gets more."""
+        for seed, most in enumerate(_SECONDS):
+            for problem in self.problems_of(claim):
+                problem.solver.set(random_seed=seed)
+                answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY, most=most)
+                if answer == "unsat":
+                    break
+            if answer != "unknown":
                 break
+        return answer, problem
+
+    def _discharge(self, claim: Claim, *, explain: bool, is_asked: bool = True) -> Obligation:
+        title = f"{claim.name} {claim.case}" + " with idle agents" * (not is_asked)
+        report(f"proving {title}")
+        answer, problem = self._answer(claim, title)
         if answer == "unknown" and claim.goal is not None:
             small = Problem(*self._small_world().restricted(problem.formulas))
             if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":

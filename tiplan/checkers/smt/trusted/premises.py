@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 from tiplan.checkers.smt.trusted.site import Site
 from tiplan.language.planner import Planner, has_waiting_rule
+from tiplan.machine.execution import Execution
 from tiplan.machine.system import System
 from tiplan.memory.facts import Request
 from tiplan.model.graph import Graph
+from tiplan.properties.standard import SEPARATION
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Premise:
 
 TWO_WAY = Premise("every lane is two-way", lambda system: system.instance.graph.is_two_way)
 FIXED_GOALS = Premise("each agent keeps its goal", lambda system: not system.lifelong)
+NEVER_IDLE = Premise("agents are never idle between orders", lambda system: not system.idle)
 STEADY_NUMBERS = Premise(
     "priorities are not renumbered, as they are under the scheme waiting: the code does more than "
     "copy and compare them",
@@ -41,6 +44,12 @@ class OnTheStart(Premise):
     """It says nothing of the steps."""
 
 
+START_APART = OnTheStart(
+    "no two agents start in one group or in conflict",
+    lambda system: not Execution(system).failing(SEPARATION.holds),
+)
+
+
 @dataclass(frozen=True)
 class TableFits(Premise):
     table: Request
@@ -50,7 +59,7 @@ class TableFits(Premise):
 
 def table_fits(table: Request, name: str, low: int, high: int) -> TableFits:
     def is_met(system: System) -> bool:
-        site = Site(system.instance.graph)
+        site = Site(system.instance)
         return all(low <= site.fact(table, node) <= high for node in range(len(site.graph)))
 
     title = getattr(table[1], "__name__", table[1])

@@ -4,9 +4,12 @@ from z3 import And, Implies
 
 from tiplan.checkers.smt.trusted.formulas import Formula, formula
 from tiplan.checkers.smt.trusted.ghosts import older
+from tiplan.checkers.smt.trusted.places import contests
+from tiplan.checkers.smt.trusted.premises import START_APART
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, TRUE, Term
 from tiplan.model.trace import NO_ERRORS
+from tiplan.properties.standard import SEPARATION
 
 
 def throughout(s: State, invariant: Formula) -> Term:
@@ -28,6 +31,19 @@ def legal_moves(s: State, a: Term) -> Term:
         Implies(s.contracted(a), s.head(a) == s.tail(a)),
         Implies(~s.contracted(a), s.adjacent(s.tail(a), s.head(a))),
     )
+
+
+def _is_apart(s: State, a: Term) -> Term:
+    def is_clear_of(b: Term) -> Term:
+        tail, head = s.tail(a), s.head(a)
+        on_its_way = contests(s, b, head, head) | contests(s, b, tail, head)
+        return ~contests(s, b, tail, tail) & ~(s.extended(a) & on_its_way)
+
+    s.universe.grants(START_APART)
+    return s.every_agent(lambda b: (a == b) | is_clear_of(b))
+
+
+separation = Formula("separation", _is_apart, original=SEPARATION, may_hold=_is_apart)
 
 
 def is_properly_linked(s: State, a: Term) -> Term:
@@ -64,4 +80,4 @@ no_errors = Formula(NO_ERRORS, lambda s, a: TRUE)
 FOUNDATION = (collision_freedom, legal_moves, no_errors)
 """The relation follows a rule only so long as these are true, so every proof includes them."""
 
-STATED = {f.name: f for f in (*FOUNDATION, forest, tree_priority)}
+STATED = {f.name: f for f in (*FOUNDATION, forest, tree_priority, separation)}

@@ -1,6 +1,7 @@
 """A planner as a relation between states, and a property as a formula: both from their Python."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from types import FunctionType
 from typing import Any
@@ -25,7 +26,7 @@ from tiplan.checkers.smt.trusted.universe import (
     equal,
     negation,
 )
-from tiplan.jit.form import Const, Form, Let, Place, walk
+from tiplan.jit.form import Call, Const, Form, Let, Place, walk
 from tiplan.jit.front.translator import Untranslatable
 from tiplan.jit.primitives import is_lazy, keep_lists_in
 from tiplan.language.agent import agent_in
@@ -74,15 +75,24 @@ class Relation:
 
     def start(self, s: State) -> Activation:
         """Its assumptions say that `s` is an initial state, unless `setup` fails."""
-        blank = {key: _blank(s.universe, field) for key, field in self.declared.items()}
+        own = [key for key in self.declared if key in s.schema]
+        blank = {key: _blank(s, self.declared[key]) for key in own}
         made = Activation(State(s.universe, s.declared, s.fields | blank))
         self._run(made, _set_up, TRUE)
         if made.written - self.declared.keys():
             raise Unencodable("a setup that changes a mode", made.effects[0][1])
         made.assumptions.append(_is_placed(s))
-        for key in self.declared:
+        for key in own:
             made.assumptions.append(_agree(s, s.schema[key][0], s.fields[key], made.fields[key]))
         return made
+
+    def calls(self, function: Callable[..., Any]) -> bool:
+        """Whether the rule is known to use this call of the API."""
+        with suppress(Unencodable):
+            forms = [self._form(method, False) for method in _METHODS.values()]
+            steps = (step for form in forms for step in walk(form.entry.body))
+            return any(isinstance(s, Call) and s.routine.function is function for s in steps)
+        return False
 
     def truth(self, predicate: Callable[[Any], Any], s: State, agent: Term) -> Term:
         """That the predicate is certain to be true of the agent, and to raise no error."""
@@ -160,9 +170,11 @@ def _is_known_by_name(function: FunctionType) -> bool:
     return is_the_models(function) or function in MARKS
 
 
-def _blank(universe: Universe, field: Field) -> Function:
+def _blank(s: State, field: Field) -> Function:
     if field.kind == "priority":
-        return lambda agent: universe.priority_numbered(0)
+        return lambda agent: s.universe.priority_numbered(0)
+    if field.kind == "node":
+        return s.fields["tail"]
     if isinstance(field, Integer):
         return lambda agent: z3.IntVal(field.initial)
     return equal if field.kind == "agent" else lambda agent, node: FALSE

@@ -1,6 +1,7 @@
 """The one way to z3: it keeps the time limit, heeds Ctrl-C and exports the queries."""
 
 import json
+import math
 import re
 import signal
 import threading
@@ -48,16 +49,23 @@ class Oracle:
         self._interrupted = False
 
     def ask(
-        self, problem: Problem, assumed: Sequence[Term] = (), *, title: str = "", share: float = 1
+        self,
+        problem: Problem,
+        assumed: Sequence[Term] = (),
+        *,
+        title: str = "",
+        share: float = 1,
+        most: float = math.inf,
     ) -> str:
-        """Gives "sat", "unsat" or "unknown", within this share of the whole time limit."""
+        """Gives "sat", "unsat" or "unknown", within this share of the time limit and `most` s."""
         self.poll()
         solver = problem.solver
-        seconds = self.seconds(share)
+        seconds = min(self.seconds(share), most)
         solver.set(timeout=int(min(max(1000 * seconds, 0) + 1, _LONGEST_MILLISECONDS)))
         started = time.monotonic()
         answer = str(solver.check(*assumed))
-        if title and self._export is not None:
+        is_final = answer != "unknown" or most == math.inf
+        if title and is_final and self._export is not None:
             self._write(Path(self._export), title, [*problem.formulas, *assumed], answer)
         if answer == "unknown":
             # z3 takes Ctrl-C for itself while it runs, and may word it just like a time-out.

@@ -35,11 +35,15 @@ _KINDS: Schema = {
     "integer": ((AGENT,), INT),
     "priority": ((AGENT,), PRIORITY),
     "agent": ((AGENT, AGENT), BOOL),
+    "node": ((AGENT,), NODE),
     "nodes": ((AGENT, NODE), BOOL),
+    "agents": ((AGENT, AGENT), BOOL),
 }
+_LEFT_OPEN = ("numbers",)
+"""Kinds of field that are no part of the state: whatever is read from one may be anything."""
 _PREFIX = "field."
-GOAL = "goal"
-"""A field that is in no schema, since on one instance it is constant."""
+GOAL, ORDERED = "goal", "has-order"
+"""Fields that are in no schema, since on one instance the others tell them."""
 
 
 def key_of(name: str) -> str:
@@ -52,11 +56,11 @@ def name_in(key: str) -> str:
 
 
 def is_known(field: Field) -> bool:
-    return field.kind in _KINDS
+    return field.kind in (*_KINDS, *_LEFT_OPEN)
 
 
 def schema_of(declared: Mapping[str, Field]) -> Schema:
-    return _MODEL | {key: _KINDS[f.kind] for key, f in declared.items() if is_known(f)}
+    return _MODEL | {key: _KINDS[f.kind] for key, f in declared.items() if f.kind in _KINDS}
 
 
 class State:
@@ -64,7 +68,7 @@ class State:
 
     The model's fields are `tail`, `head` (a contracted agent's is its tail), `requesting`,
     `extended`, `arrived`, `faulted` and `own_priority`. The planner's have their own names: a
-    number or a priority takes an agent, a set an agent and a node, and a link two agents.
+    number, a priority or a node takes an agent, a set an agent and a member, and a link two agents.
     """
 
     def __init__(
@@ -138,7 +142,8 @@ class State:
 
 def unknown_state(universe: Universe, declared: Mapping[str, Field]) -> State:
     fields = {key: universe.declare(key, *sorts) for key, sorts in schema_of(declared).items()}
-    return State(universe, declared, fields | {GOAL: universe.goal})
+    ordered = universe.declare(ORDERED, [AGENT], BOOL)
+    return State(universe, declared, fields | {GOAL: universe.goal, ORDERED: ordered})
 
 
 def what_fields_promise(s: State) -> list[Term]:
@@ -154,7 +159,8 @@ def what_fields_promise(s: State) -> list[Term]:
             return s.every_agent(lambda a: (field.low <= value(a)) & (value(a) <= field.high))
         return None
 
-    return [p for key, field in s.declared.items() if (p := promise(key, field)) is not None]
+    promises = (promise(key, field) for key, field in s.declared.items() if key in s.schema)
+    return [term for term in promises if term is not None]
 
 
 def ranges_of(s: State) -> list[Term]:

@@ -66,6 +66,10 @@ class Universe(ABC):
         """One of the relations in `SITE`."""
 
     @abstractmethod
+    def closure(self, edge: Function) -> Function | None:
+        """A relation on agents of which nothing is assumed that is false of the edges' paths."""
+
+    @abstractmethod
     def number(self, sort: str, term: Term) -> Term:
         """The whole number that Python has for a node, an agent or a priority."""
 
@@ -74,7 +78,7 @@ class Universe(ABC):
 
     @abstractmethod
     def fact(self, request: tuple[Any, ...]) -> Function:
-        """A named node, the test for a zone, or a table of numbers."""
+        """A named node, the test for a zone or a group, or a table of numbers."""
 
     @abstractmethod
     def may_start(self, agent: Term, node: Term) -> Term: ...
@@ -143,7 +147,7 @@ class AllInstances(Universe):
         self.facts: dict[tuple[Any, ...], str] = {}
         self.numbers: dict[str, Function] = {}
         self.constants: dict[int, Term] = {}
-        self._versions = count(1)
+        self._versions, self._closures = count(1), dict[str, Function]()
         self.goal = self.declare("goal", [AGENT], NODE)
         self.adjacent = self.site("adjacent")
         self.higher = higher = self.declare("higher", [PRIORITY, PRIORITY], BOOL)
@@ -191,6 +195,20 @@ class AllInstances(Universe):
             self.relations[name] = self.declare(name, [NODE] * SITE[name].nodes, SITE[name].gives)
             self.axioms += SITE[name].axioms(self)
         return self.relations[name]
+
+    def closure(self, edge: Function) -> Function | None:
+        if not isinstance(edge, z3.FuncDeclRef):
+            return None
+        if (name := f"leads.{edge.name()}") not in self._closures:
+            self._closures[name] = leads = self.declare(name, [AGENT, AGENT], BOOL)
+            self.axioms += [
+                self.every(AGENT, lambda a, b: z3.Implies(edge(a, b), leads(a, b))),
+                self.every(
+                    AGENT, lambda a, b, c: z3.Implies(leads(a, b) & leads(b, c), leads(a, c))
+                ),
+            ]
+        leads = self._closures[name]
+        return lambda a, b: leads(a, b) & self.some(AGENT, lambda c: edge(a, c))
 
     def number(self, sort: str, term: Term) -> Term:
         if sort not in self.numbers:
@@ -245,6 +263,7 @@ FACT_SORTS: dict[str, tuple[list[str], str]] = {
     "node": ([], NODE),
     "zone": ([NODE], BOOL),
     "number": ([NODE], INT),
+    "group": ([NODE, NODE], BOOL),
 }
 
 # These work out what is constant, so that what cannot happen leaves no trace in a formula.

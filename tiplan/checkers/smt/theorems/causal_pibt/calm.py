@@ -3,7 +3,7 @@
 import z3
 from z3 import And, Implies
 
-from tiplan.checkers.smt.theorems.causal_pibt.premises import hero, hole
+from tiplan.checkers.smt.theorems.causal_pibt.premises import hole
 from tiplan.checkers.smt.theorems.causal_pibt.trees import (
     LINKS,
     in_line,
@@ -13,6 +13,7 @@ from tiplan.checkers.smt.theorems.causal_pibt.trees import (
     linked_agents_have_parents,
     precedes,
 )
+from tiplan.checkers.smt.theorems.starvation import hero
 from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.ghosts import Ghost, older
 from tiplan.checkers.smt.trusted.liveness.rule import by_induction, follows, invariant, sparingly

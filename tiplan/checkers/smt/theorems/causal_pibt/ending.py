@@ -20,13 +20,13 @@ from tiplan.checkers.smt.theorems.causal_pibt.calm import (
 )
 from tiplan.checkers.smt.theorems.causal_pibt.fresh import starts_afresh
 from tiplan.checkers.smt.theorems.causal_pibt.invariants import searched_within
-from tiplan.checkers.smt.theorems.causal_pibt.premises import hero
 from tiplan.checkers.smt.theorems.causal_pibt.trees import (
     awaits,
     is_orphan,
     nearby_nodes_are_tried_once,
     parents_learn_from_failures,
 )
+from tiplan.checkers.smt.theorems.starvation import hero
 from tiplan.checkers.smt.trusted.ghosts import older
 from tiplan.checkers.smt.trusted.liveness.rule import (
     by_induction,

@@ -19,7 +19,7 @@ from tiplan.checkers.smt.theorems.causal_pibt.calm import (
     taken,
     taken_nodes_are_tails,
 )
-from tiplan.checkers.smt.theorems.causal_pibt.premises import biconnected, free_node, hero, two_way
+from tiplan.checkers.smt.theorems.causal_pibt.premises import biconnected, free_node, two_way
 from tiplan.checkers.smt.theorems.causal_pibt.trees import (
     awaits,
     has_candidates,
@@ -29,6 +29,7 @@ from tiplan.checkers.smt.theorems.causal_pibt.trees import (
     nearby_nodes_are_tried_once,
     parents_learn_from_failures,
 )
+from tiplan.checkers.smt.theorems.starvation import hero
 from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.ghosts import Ghost
 from tiplan.checkers.smt.trusted.liveness.rule import follows, invariant

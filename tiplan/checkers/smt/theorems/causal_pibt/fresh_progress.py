@@ -17,11 +17,12 @@ from tiplan.checkers.smt.theorems.causal_pibt.fresh import (
     hero_is_never_sent_back,
     starts_afresh,
 )
-from tiplan.checkers.smt.theorems.causal_pibt.premises import hero
+from tiplan.checkers.smt.theorems.starvation import hero
 from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.ghosts import Ghost
 from tiplan.checkers.smt.trusted.liveness.rule import follows, invariant, supposed
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.premises import NEVER_IDLE
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import Term
 
@@ -56,5 +57,9 @@ def its_search_never_ends(s: State) -> Term:
 
 
 FRESH_PROGRESS = Theorem(
-    "fresh-progress", (*FRESH, owed), absurd=SEARCH_ENDS, besides=(request_stands,)
+    "fresh-progress",
+    (*FRESH, owed),
+    absurd=SEARCH_ENDS,
+    besides=(request_stands,),
+    scope=(NEVER_IDLE,),
 ).replacing(search_goes_on, its_search_never_ends)

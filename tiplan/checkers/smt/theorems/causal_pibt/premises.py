@@ -2,6 +2,7 @@
 
 from z3 import And, Implies
 
+from tiplan.checkers.smt.theorems.starvation import hero
 from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.ghosts import Ghost
 from tiplan.checkers.smt.trusted.liveness.rule import sparingly
@@ -9,11 +10,8 @@ from tiplan.checkers.smt.trusted.liveness.statements import Agent, Node
 from tiplan.checkers.smt.trusted.liveness.theorem import premise
 from tiplan.checkers.smt.trusted.premises import TWO_WAY
 from tiplan.checkers.smt.trusted.state import State
-from tiplan.checkers.smt.trusted.universe import AGENT, NODE, Function, Term
+from tiplan.checkers.smt.trusted.universe import NODE, Function, Term
 from tiplan.language.planner import Planner
-
-hero = Ghost("hero", result=AGENT, is_constant=True)
-"""The agent whose search is followed. What is always true is true whichever agent it is."""
 
 hole = Ghost("hole", result=NODE)
 """Any node that is nobody's tail."""
@@ -21,9 +19,6 @@ hole = Ghost("hole", result=NODE)
 _closer = Ghost("closer", (NODE, NODE, NODE), is_constant=True)
 _onward = Ghost("onward", (NODE, NODE, NODE), is_constant=True)
 """Each takes a goal first. So a fact about them lasts only as long as the hero keeps its goal."""
-
-served = Ghost("served", (AGENT,))
-"""Whether the agent has ever arrived; or, in lifelong mode, has arrived in the last activation."""
 
 
 def closer(s: State, n: Term, m: Term) -> Term:
@@ -85,16 +80,3 @@ def shortest_ways(s: State, t: Activation) -> Term:
             )
         ),
     )
-
-
-@premise(
-    "an agent keeps its own priority until it arrives, and then falls below all who still wait "
-    "(with endless orders that is true of the scheme waiting, but not of once or counting)",
-    lambda system: (
-        system.planner.own_priority is Planner.own_priority
-        and (system.priority == "waiting" or not system.lifelong)
-    ),
-)
-def waiting_comes_first(s: State, t: Activation, a: Agent, b: Agent) -> Term:
-    outranks = Implies(served(t, b), s.higher(t.own_priority(a), t.own_priority(b)))
-    return served(t, a) | ((t.own_priority(a) == s.own_priority(a)) & outranks)

@@ -6,7 +6,7 @@ on, once a search of the hero's has ended, each later one is fresh and brings it
 That cannot go on, so some search never ends. But every search does.
 """
 
-from z3 import And, Implies
+from z3 import And
 
 from tiplan.checkers.smt.theorems.causal_pibt.calm import (
     IN_CALM,
@@ -24,11 +24,8 @@ from tiplan.checkers.smt.theorems.causal_pibt.fresh import (
 )
 from tiplan.checkers.smt.theorems.causal_pibt.premises import (
     closer,
-    hero,
     onward,
-    served,
     shortest_ways,
-    waiting_comes_first,
 )
 from tiplan.checkers.smt.theorems.causal_pibt.trees import (
     LINKS,
@@ -38,38 +35,26 @@ from tiplan.checkers.smt.theorems.causal_pibt.trees import (
     linked_agents_have_parents,
     nearby_nodes_are_tried_once,
 )
+from tiplan.checkers.smt.theorems.starvation import (
+    hero,
+    hero_dominates,
+    hero_never_arrives,
+    hero_starves,
+)
 from tiplan.checkers.smt.trusted.activation import Activation
-from tiplan.checkers.smt.trusted.ghosts import Ghost, older
+from tiplan.checkers.smt.trusted.ghosts import older
 from tiplan.checkers.smt.trusted.liveness.rule import (
     by_induction,
     dies_out,
     follows,
     priorities_above,
     settles,
-    supposed,
 )
 from tiplan.checkers.smt.trusted.liveness.statements import Agent, Node
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
+from tiplan.checkers.smt.trusted.premises import NEVER_IDLE
 from tiplan.checkers.smt.trusted.state import State
-from tiplan.checkers.smt.trusted.universe import AGENT, Term
-
-starving = Ghost("starving", (AGENT,), is_constant=True)
-"""The agents that from some time on are never served."""
-
-
-def outranks_hero(s: State, a: Term) -> Term:
-    return s.higher(s.own_priority(a), s.own_priority(hero(s)))
-
-
-@supposed
-def hero_starves(s: State) -> Term:
-    is_highest = s.every_agent(lambda a: Implies(starving(s, a), ~outranks_hero(s, a)))
-    return And(~served(s, hero(s)), s.tail(hero(s)) != s.goal(hero(s)), is_highest)
-
-
-@supposed
-def hero_never_arrives(s: State, t: Activation) -> Term:
-    return ~And(s.extended(hero(s)), t.tail(hero(s)) == s.goal(hero(s)))
+from tiplan.checkers.smt.trusted.universe import Term
 
 
 @follows(hero_starves, hero_never_arrives)
@@ -78,26 +63,7 @@ def hero_keeps_its_goal(s: State, t: Activation) -> Term:
     return t.goal(hero(s)) == s.goal(hero(s))
 
 
-def starves_or_is_served(s: State, t: Activation, a: Agent) -> Term:
-    """It happens again and again, by the meaning of `starving`."""
-    return starving(s, a) | served(t, a)
-
-
-# 1. The hero's own priority becomes the highest.
-
-
-@dies_out(hero_starves, waiting_comes_first, turn=starves_or_is_served)
-def higher_owner(s: State, a: Agent) -> Term:
-    return outranks_hero(s, a)
-
-
-@follows(hero_starves, waiting_comes_first, higher_owner)
-def hero_dominates(s: State, t: Activation, a: Agent) -> Term:
-    keeps_its_own = t.own_priority(hero(s)) == s.own_priority(hero(s))
-    return And(keeps_its_own, ~outranks_hero(s, a), ~outranks_hero(t, a))
-
-
-# 2. Stale priorities die out. An orphan can hand its priority on before it resets, but each heir
+# 1. Stale priorities die out. An orphan can hand its priority on before it resets, but each heir
 # has fewer nodes left to try.
 
 
@@ -163,7 +129,7 @@ def it_is_calm(s: State) -> Term:
     return calm(s)
 
 
-# 3. A hero that is on course stays so, and each of its moves brings it nearer. So there is a last
+# 2. A hero that is on course stays so, and each of its moves brings it nearer. So there is a last
 # time that one of its searches ends.
 
 _COURSE = (
@@ -213,6 +179,6 @@ def a_search_never_ends(s: State) -> Term:
     return search_goes_on.says.body(s)
 
 
-REACHABILITY = Theorem("reachability", FRESH, absurd=SEARCH_ENDS).replacing(
+REACHABILITY = Theorem("reachability", FRESH, absurd=SEARCH_ENDS, scope=(NEVER_IDLE,)).replacing(
     search_goes_on, a_search_never_ends
 )

@@ -25,7 +25,7 @@ from tiplan.checkers.smt.trusted.liveness.rule import (
 )
 from tiplan.checkers.smt.trusted.liveness.statements import Agent
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
-from tiplan.checkers.smt.trusted.premises import PLAIN_WAITS
+from tiplan.checkers.smt.trusted.premises import NEVER_IDLE, PLAIN_WAITS
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, Term
 
@@ -159,5 +159,5 @@ DEADLOCK_RECOVERY = Theorem(
     "deadlock-recovery",
     (linked,),
     absurd=(victim_is_on_a_cycle, there_is_no_cycle),
-    scope=(PLAIN_WAITS,),
+    scope=(PLAIN_WAITS, NEVER_IDLE),
 )

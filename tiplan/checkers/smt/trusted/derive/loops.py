@@ -15,8 +15,8 @@ import z3
 
 from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.derive.lists import Cursor, Handle, Members
-from tiplan.checkers.smt.trusted.derive.meanings import Meanings
 from tiplan.checkers.smt.trusted.derive.paths import Path
+from tiplan.checkers.smt.trusted.derive.site_meanings import SiteMeanings
 from tiplan.checkers.smt.trusted.derive.values import (
     Cases,
     Count,
@@ -74,7 +74,7 @@ class _Round:
         return self.end.values.get(variable) if self.end else self.start.get(variable)
 
 
-class Loops(Meanings):
+class Loops(SiteMeanings):
     def _on_Each(self, each: form.Each) -> bool:
         call, function = each.call, each.call.routine.function
         self.state.doing(self.path.active, self.place)

@@ -53,7 +53,7 @@ from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 _NO_NODE = "that is not a node"
 
 
-def _view(agent: Value, set_name: SetName | None = None) -> tuple[Value, ...]:
+def view(agent: Value, set_name: SetName | None = None) -> tuple[Value, ...]:
     """A view is an address, an index and an offset."""
     return Opaque(), agent, set_name or Opaque()
 
@@ -133,7 +133,7 @@ class Meanings(Lists):
             Agent.adjacent_agents: self._adjacent_agents,
             Agent.adjacent: self._adjacent,
             Agent.all_agents: lambda _: self._agents(lambda b: TRUE),
-            Agent.agent: lambda _, index: _view(self.as_agent(index)),
+            Agent.agent: lambda _, index: view(self.as_agent(index)),
             Agent.choose: self._choose,
             Planner.setup: lambda _: None,
             Planner.when_contracted: lambda _: None,  # It raises, and the form says so next.
@@ -146,15 +146,16 @@ class Meanings(Lists):
             reluctance: lambda a, node: constant(0),
             agents.named_node: lambda _, key: Node(self._fact(key)()),
             agents.named_number: lambda _, key, node: self._fact(key)(self._node(node)),
-            agents.named_zone: lambda a, key: _view(a, SetName(zone=self._fact(key))),
+            agents.named_zone: lambda a, key: view(a, SetName(zone=self._fact(key))),
         }
         for name, field in fields_of(self.planner).items():
-            accessor = getattr(self.planner, name)
+            accessor = getattr(self.planner, name)  # Those that are inlined are never called.
             of_agents[accessor.fget] = partial(self._read_field, key_of(name), field)
             of_agents[accessor.fset] = partial(self._write_field, name, field)
         return {function: self._by_owner(meaning) for function, meaning in of_agents.items()} | {
             **self._of_sets(),
-            agents.agent_in: lambda _, index: _view(index),
+            **self.more_meanings(),
+            agents.agent_in: lambda _, index: view(index),
             Arena.new_list: self.new_list,
             Arena.append: self.append,
             Arena.shorten: self.shorten,
@@ -164,6 +165,9 @@ class Meanings(Lists):
             forget_order: self.forget_order,
             forget_size: self.forget_size,
         }
+
+    def more_meanings(self) -> dict[Any, Callable[..., Any]]:
+        raise NotImplementedError
 
     def _by_owner(self, meaning: Callable[..., Any]) -> Callable[..., Any]:
         """For a method of an agent, which needs only the index of its view."""
@@ -178,7 +182,7 @@ class Meanings(Lists):
 
     def _agents(self, test: Function) -> Members:
         agent = self.universe.fresh(AGENT, "agent")
-        return Members((agent,), test(agent), _view(agent))
+        return Members((agent,), test(agent), view(agent))
 
     def _nodes(self, test: Function) -> Members:
         node = self.universe.fresh(NODE, "node")
@@ -204,7 +208,7 @@ class Meanings(Lists):
         self.state.is_taken(node)
         agent, exists = self.state.the(AGENT, lambda a: self.state.holds(a, node))
         self.fail_if(negation(exists), "occupant() was asked about a free node")
-        return _view(agent)
+        return view(agent)
 
     def _requesters(self, value: Value) -> Members:
         node, read = self._node(value), self.state.read
@@ -250,17 +254,20 @@ class Meanings(Lists):
 
     def _read_field(self, key: str, field: Field, agent: Term) -> Value:
         if field.kind == "nodes":
-            return _view(agent, SetName(key))
-        return (
-            _view(self.state.linked(key, agent))
-            if field.kind == "agent"
-            else self.state.read(key, agent)
-        )
+            return view(agent, SetName(key))
+        if field.kind == "agent":
+            return view(self.state.linked(key, agent))
+        value = self.state.read(key, agent)
+        return Node(value) if field.kind == "node" else value
 
     def _write_field(self, name: str, field: Field, agent: Term, *given: Value) -> None:
         if field.kind == "agent":
             target = self.as_agent(given[1])
             self.state.write(key_of(name), agent, lambda other: equal(other, target))
+            return
+        if field.kind == "node":
+            node = self._node(given[0])
+            self.state.write(key_of(name), agent, lambda: node)
             return
         if isinstance(given[0], Opaque):
             raise self.refuse(f"storing a fraction in {name}")

@@ -83,14 +83,16 @@ class _Writer:
         return Claim(theorem.name, "contradiction", self._known([first], []), denied)
 
     def vacuity_claims(self, theorem: Theorem) -> Iterator[Claim]:
-        """Each obligation's hypotheses are among those of one of these claims."""
+        """What is supposed and learnt must have a model, up to the last fact."""
         facts = [fact for fact in theorem.facts if fact is not theorem.absurd[1]]
         goals = [goal for fact in theorem.facts for goal in fact.goals.values()]
         named = list({p.get_id(): p for goal in goals for p in self._parameters(goal)}.values())
-        always = self._known([fact for fact in facts if not is_late(fact)], named)
+        early = [fact for fact in facts if not is_late(fact)]
+        always = self._known(early, named)
         cases = {"initial": [*always, *self.initial]}
         for mode, t in self.system.steps.items():
-            cases[mode] = [*self._known(facts, named, t), *t.assumptions]
+            possible = facts if mode in theorem.last_modes else early
+            cases[mode] = [*self._known(possible, named, t), *t.assumptions]
         world = SmallWorld(self.s.universe, _MODEL_SIZE)
         for case, hypotheses in cases.items():
             yield Claim("not-vacuous", f"{theorem.name} {case}", world.restricted(hypotheses))

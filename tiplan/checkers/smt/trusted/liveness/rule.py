@@ -91,7 +91,8 @@ def settles(*using: Fact) -> Callable[[Function | Statement], Fact]:
 
 
 def is_activated(s: State, t: Activation, a: Agent) -> Term:
-    return t.me == a
+    """Its rule is run. An agent that gets news again and again is given orders, so it moves."""
+    return z3.BoolVal(False) if t.is_news else t.me == a
 
 
 def dies_out(

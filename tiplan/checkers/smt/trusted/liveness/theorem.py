@@ -9,6 +9,7 @@ from tiplan.checkers.smt.trusted.liveness.rule import Fact, Maker
 from tiplan.checkers.smt.trusted.liveness.statements import statement
 from tiplan.checkers.smt.trusted.premises import Premise
 from tiplan.machine.system import System
+from tiplan.model.trace import MODE_NAMES
 
 RULE_PREMISES = (
     "there are finitely many agents and nodes, and each agent is activated again and again",
@@ -38,6 +39,8 @@ class Theorem:
     """What the theorem says of safety."""
     scope: tuple[Premise, ...] = ()
     """What it takes for the suppositions to say that the property is violated."""
+    last_modes: tuple[str, ...] = MODE_NAMES
+    """The modes that agents can be in just before the contradiction."""
 
     @property
     def facts(self) -> list[Fact]:
@@ -57,7 +60,8 @@ class Theorem:
     @property
     def premises(self) -> tuple[Premise, ...]:
         own = (fact.premise for fact in self.facts if isinstance(fact, Granted))
-        return (*own, *self.scope, *(Premise(text, lambda system: True) for text in RULE_PREMISES))
+        of_the_rule = (Premise(text, lambda system: True) for text in RULE_PREMISES)
+        return tuple(dict.fromkeys([*own, *self.scope, *of_the_rule]))
 
     def unmet_premises(self, system: System) -> list[str]:
         return [premise.text for premise in self.premises if not premise.is_met(system)]
