@@ -19,6 +19,7 @@ _EXPORTS = {
     "checkers.replay": "ReplayResult replay",
     "checkers.smt": "ProofResult formula prove",
     "checkers.verdicts": "Finding",
+    "fleet.fleet": "Fleet Grant RobotStatus",
     "formats.description": "Description",
     "formats": "describe read_instance read_plan "
     "write_instance write_map write_plan write_scenario",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from tiplan.checkers.replay import ReplayResult as ReplayResult, replay as replay
     from tiplan.checkers.smt import ProofResult as ProofResult, formula as formula, prove as prove
     from tiplan.checkers.verdicts import Finding as Finding
+    from tiplan.fleet.fleet import Fleet as Fleet, Grant as Grant, RobotStatus as RobotStatus
     from tiplan.formats import (
         describe as describe,
         read_instance as read_instance,

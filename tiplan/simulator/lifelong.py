@@ -26,7 +26,7 @@ def make_lifelong(system: System, tally: Tally, generator: np.random.Generator) 
     # Its own tables, since they are overwritten as goals come and go.
     wanted = min(len(graph.stations) + agents, len(graph))
     world.distances = new_distances(graph, agents, wanted, system.distance_budget)
-    world.on_new_goal = _find_the_way.handle
+    world.on_new_goal = find_the_way.handle
     for agent in range(agents):
         if agent % 64 == 63:
             report(f"measuring distances ({agent:,} of {agents:,} goals)")
@@ -37,7 +37,7 @@ def make_lifelong(system: System, tally: Tally, generator: np.random.Generator) 
 
 
 @kernel
-def _find_the_way(world: World, agent: int) -> int:
+def find_the_way(world: World, agent: int) -> int:
     world.distances.release(world.table_begin[agent])
     world.table_begin[agent] = world.distances.acquire(world.goals[agent])
     return 0

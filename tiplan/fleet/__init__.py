@@ -1,0 +1,1 @@
+"""A checked rule, run on robots: events in, grants out."""
