@@ -14,9 +14,9 @@ from pathlib import Path
 from measure import data_folder, heading, row
 
 import tiplan
-from tiplan.memory.havens import havens_of, unmet_premises
+from tiplan.runtime.state.havens import havens_of, unmet_premises
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 from small_sites import small_site, start_apart
 
 SITES = {

@@ -7,7 +7,7 @@ from pathlib import Path
 from tiplan.checkers.explicit.check import check
 from tiplan.checkers.smt import prove
 from tiplan.formats import read_instance
-from tiplan.support.progress import on_progress
+from tiplan.messages.progress import on_progress
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "book-5-deadlock.yaml"
 PROPERTY = "deadlock-recovery"

@@ -13,7 +13,7 @@ from collections import Counter
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 os.environ["TIPLAN_CACHE_DIR"] = os.devnull  # Nothing is compiled twice, so keep nothing.
 
 from programs import compare

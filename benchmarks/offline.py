@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 
 from tiplan.formats import read_instance, read_text
+from tiplan.model.validation import validate
 from tiplan.planners.offline import plan
-from tiplan.tools.validation import validate
 
 BOUND = 1.1
 LEAST_ALLOWANCE = 2.0

@@ -11,12 +11,12 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 
 from mutants import renamed_source
 
 ROOT = Path(__file__).resolve().parent.parent
-RESERVING, LOCK = ROOT / "tests" / "planners" / "reserving.py", ROOT / "examples" / "token_lock.py"
+RESERVING, LOCK = ROOT / "tests" / "helpers" / "reserving.py", ROOT / "examples" / "token_lock.py"
 CORRIDOR = ROOT / "examples" / "corridor-swap.yaml"
 
 BUILT_IN = [

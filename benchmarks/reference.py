@@ -6,7 +6,7 @@ from measure import EXAMPLES, data_folder, heading, row
 
 import tiplan
 
-sys.path.append(str(EXAMPLES.parent / "tests"))
+sys.path.append(str(EXAMPLES.parent / "tests" / "helpers"))
 
 
 def main() -> None:

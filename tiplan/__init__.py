@@ -7,7 +7,7 @@ it is first used, so that a program pays only for the engines that it runs.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tiplan.support.notebook import renderers
+from tiplan.messages.notebook import renderers
 
 renderers.append(lambda subject: import_module("tiplan.viewer.notebook").html_of(subject))
 
@@ -20,19 +20,19 @@ _EXPORTS = {
     "checkers.smt": "ProofResult formula prove",
     "checkers.verdicts": "Finding",
     "fleet.fleet": "Fleet Grant RobotStatus",
-    "formats.description": "Description",
+    "formats.instances.description": "Description",
     "formats": "describe read_instance read_plan "
     "write_instance write_map write_plan write_scenario",
-    "formats.itf": "read_trace write_trace",
-    "language.fields": "AgentLink Agents Blocks Integer NearbyNodes Node Nodes Priority",
-    "tools.generate": "generate",
+    "formats.records.itf": "read_trace write_trace",
+    "runtime.language.fields": "AgentLink Agents Blocks Integer NearbyNodes Node Nodes Priority",
+    "generation": "generate",
     "model.graph": "Graph",
     "model.instance": "Instance",
     "model.plan": "Plan",
-    "language.planner": "Planner waiting_rule",
-    "tools.recording": "Recording",
+    "runtime.language.planner": "Planner waiting_rule",
+    "model.recording": "Recording",
     "model.trace": "CONTRACTED EXTENDED NOWHERE REQUESTING Step Trace",
-    "tools.validation": "Validation validate",
+    "model.validation": "Validation validate",
     "planners": "Banker CausalPIBT CausalPIBTRepaired CausalPIBTSwap FixedRoute Greedy",
     "planners.offline": "PlanResult plan",
     "properties.kinds": "Property always_eventually eventually invariant leads_to",
@@ -42,8 +42,8 @@ _EXPORTS = {
     "simulator.run": "Run",
     "simulator.settings": "Stall",
     "simulator.simulate": "SimulationResult simulate",
-    "support.errors": "InputError PlannerError",
-    "support.progress": "on_progress",
+    "messages.errors": "InputError PlannerError",
+    "messages.progress": "on_progress",
     "viewer": "view",
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
@@ -66,22 +66,15 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         write_plan as write_plan,
         write_scenario as write_scenario,
     )
-    from tiplan.formats.description import Description as Description
-    from tiplan.formats.itf import read_trace as read_trace, write_trace as write_trace
-    from tiplan.language.fields import (
-        AgentLink as AgentLink,
-        Agents as Agents,
-        Blocks as Blocks,
-        Integer as Integer,
-        NearbyNodes as NearbyNodes,
-        Node as Node,
-        Nodes as Nodes,
-        Priority as Priority,
-    )
-    from tiplan.language.planner import Planner as Planner, waiting_rule as waiting_rule
+    from tiplan.formats.instances.description import Description as Description
+    from tiplan.formats.records.itf import read_trace as read_trace, write_trace as write_trace
+    from tiplan.generation import generate as generate
+    from tiplan.messages.errors import InputError as InputError, PlannerError as PlannerError
+    from tiplan.messages.progress import on_progress as on_progress
     from tiplan.model.graph import Graph as Graph
     from tiplan.model.instance import Instance as Instance
     from tiplan.model.plan import Plan as Plan
+    from tiplan.model.recording import Recording as Recording
     from tiplan.model.trace import (
         CONTRACTED as CONTRACTED,
         EXTENDED as EXTENDED,
@@ -90,6 +83,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         Step as Step,
         Trace as Trace,
     )
+    from tiplan.model.validation import Validation as Validation, validate as validate
     from tiplan.planners import (
         Banker as Banker,
         CausalPIBT as CausalPIBT,
@@ -106,6 +100,17 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         invariant as invariant,
         leads_to as leads_to,
     )
+    from tiplan.runtime.language.fields import (
+        AgentLink as AgentLink,
+        Agents as Agents,
+        Blocks as Blocks,
+        Integer as Integer,
+        NearbyNodes as NearbyNodes,
+        Node as Node,
+        Nodes as Nodes,
+        Priority as Priority,
+    )
+    from tiplan.runtime.language.planner import Planner as Planner, waiting_rule as waiting_rule
     from tiplan.simulator.assess.assess import Assessment as Assessment, assess as assess
     from tiplan.simulator.assess.capacity import Capacity as Capacity
     from tiplan.simulator.experiment import (
@@ -115,11 +120,6 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from tiplan.simulator.run import Run as Run
     from tiplan.simulator.settings import Stall as Stall
     from tiplan.simulator.simulate import SimulationResult as SimulationResult, simulate as simulate
-    from tiplan.support.errors import InputError as InputError, PlannerError as PlannerError
-    from tiplan.support.progress import on_progress as on_progress
-    from tiplan.tools.generate import generate as generate
-    from tiplan.tools.recording import Recording as Recording
-    from tiplan.tools.validation import Validation as Validation, validate as validate
     from tiplan.viewer import view as view
 else:
     __all__ = sorted(_MODULES)

@@ -8,15 +8,15 @@ from tiplan.checkers.fuzz.strategies import graphs, instances, schedules, tie_ch
 from tiplan.checkers.fuzz.trial import ERROR, Trial, in_turn
 from tiplan.checkers.fuzz.walker import Schedule, schedule_of
 from tiplan.checkers.verdicts import FAIRNESS, scheme_for
-from tiplan.formats.instance_json import instance_from
+from tiplan.formats.records.instance_json import instance_from
+from tiplan.messages.errors import InputError, require_choice
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import Step
 from tiplan.planners import PlannerArg, make_system
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.properties.standard import MODEL
-from tiplan.support.errors import InputError, require_choice
-from tiplan.tools.narration import diagnosis
+from tiplan.runtime.narration import diagnosis
 
 __all__ = [
     "assert_run_satisfies",

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from types import CodeType, FunctionType
 from typing import Any
 
-from tiplan.jit.front.source import Function, class_name_of, declare_tree, tree_of
-from tiplan.language.agent import Agent, world_of
-from tiplan.language.planner import Planner, variant_of
-from tiplan.support.errors import InputError
+from tiplan.compiler.front.source import Function, class_name_of, declare_tree, tree_of
+from tiplan.messages.errors import InputError
+from tiplan.runtime.language.agent import Agent, world_of
+from tiplan.runtime.language.planner import Planner, variant_of
 
 _NOT_THE_RULE = ("pending", "setup")
 

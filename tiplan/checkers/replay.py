@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from tiplan.checkers.runs import NotACounterexample, Run, explore_trap, waits_in
-from tiplan.language.planner import name_of
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
+from tiplan.messages.errors import InputError, PlannerError
 from tiplan.model.trace import NO_ERRORS, Step, Trace
 from tiplan.planners import PLANNERS, PlannerArg, is_built_in, make_system
 from tiplan.properties import PROPERTIES, PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
-from tiplan.support.errors import InputError, PlannerError
+from tiplan.runtime.language.planner import name_of
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 
 __all__ = [
     "NotACounterexample",

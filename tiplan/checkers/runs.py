@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from tiplan.language.agent import agent_in
-from tiplan.language.planner import has_waiting_rule, name_of
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
-from tiplan.memory.world import FAULT, World
+from tiplan.messages.errors import PlannerError
+from tiplan.messages.progress import report
 from tiplan.model.trace import NO_ERRORS, Step, Trace
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import waits_for
-from tiplan.support.errors import PlannerError
-from tiplan.support.progress import report
+from tiplan.runtime.language.agent import agent_in
+from tiplan.runtime.language.planner import has_waiting_rule, name_of
+from tiplan.runtime.state.world import FAULT, World
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 
 Failing = list[list[int]]
 """For each state and each of a property's predicates, a bit for each agent that fails it."""

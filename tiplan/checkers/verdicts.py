@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from tiplan.machine.system import PRIORITIES
+from tiplan.host.files import PathArg
+from tiplan.messages.errors import InputError, require_choice
 from tiplan.model.trace import Trace
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import is_on_no_cycle_of_waits
-from tiplan.support.errors import InputError, require_choice
-from tiplan.support.files import PathArg
+from tiplan.runtime.stepping.system import PRIORITIES
 
 Verdict = Literal["holds", "violated", "unknown"]
 
@@ -56,7 +56,7 @@ def caveats(prop: Property, *, is_busy: bool, standstill: bool) -> list[str]:
 
 def save_traces(traces: Mapping[str, Trace | None], folder: PathArg | None) -> dict[str, Path]:
     """Write each trace as NAME.itf.json, and return where they went."""
-    from tiplan.formats.itf import write_trace
+    from tiplan.formats.records.itf import write_trace
 
     if folder is None:
         return {}

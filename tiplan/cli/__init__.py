@@ -13,9 +13,9 @@ from importlib import import_module
 import typer
 
 from tiplan.cli.output import BAD_INPUT, OUR_FAULT, announcements
-from tiplan.support.errors import InputError
-from tiplan.support.notes import taking_notes
-from tiplan.support.wording import printable
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import taking_notes
+from tiplan.messages.wording import printable
 
 COMMANDS = (
     "describe",

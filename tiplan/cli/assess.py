@@ -12,7 +12,7 @@ from typer import Argument, Option
 from tiplan.cli import options
 from tiplan.cli.counterexample import findings_json, save_findings
 from tiplan.cli.output import SUCCESS, UNKNOWN, announce, finish, showing_progress
-from tiplan.support.files import write_atomically
+from tiplan.host.files import write_atomically
 
 if TYPE_CHECKING:
     from tiplan.simulator.assess.assess import Assessment

@@ -15,7 +15,7 @@ from tiplan.cli.counterexample import (
     showing_failed_run,
 )
 from tiplan.cli.output import counted, finish, showing_progress, status_of
-from tiplan.support.errors import InputError
+from tiplan.messages.errors import InputError
 
 
 def command(

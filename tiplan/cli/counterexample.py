@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from tiplan.cli.output import counted, painted
-from tiplan.support.errors import PlannerError
-from tiplan.support.notes import notes_so_far
+from tiplan.messages.errors import PlannerError
+from tiplan.messages.notes import notes_so_far
 
 if TYPE_CHECKING:
     from tiplan.checkers.verdicts import Finding
@@ -28,7 +28,7 @@ def trace_text(trace: Trace, *, whole: bool = False) -> str:
 
     Of a long run only the culprits' last steps are shown, unless the `whole` is asked for.
     """
-    from tiplan.tools.narration import cast, diagnosis, steps_about
+    from tiplan.runtime.narration import cast, diagnosis, steps_about
 
     names, graph = trace.instance.names, trace.instance.graph
     agents, steps = list(range(len(names))), list(range(len(trace.steps)))
@@ -52,7 +52,7 @@ def trace_text(trace: Trace, *, whole: bool = False) -> str:
 
 
 def _table(trace: Trace, steps: list[int]) -> list[str]:
-    from tiplan.tools.narration import what_changed
+    from tiplan.runtime.narration import what_changed
 
     names, loop = trace.instance.names, trace.loop
     width = max(5, *map(len, names))

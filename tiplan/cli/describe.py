@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from tiplan.cli import options
 from tiplan.cli.output import SUCCESS, finish, showing_progress
-from tiplan.support.wording import some
+from tiplan.messages.wording import some
 
 if TYPE_CHECKING:
-    from tiplan.formats.description import Description
+    from tiplan.formats.instances.description import Description
     from tiplan.model.graph import Graph
 
 _MOST_NODES_SURVEYED = 100_000
@@ -22,7 +22,7 @@ def command(
     file: options.InstanceFile, *, placement: options.Placement, as_json: options.Json = False
 ) -> None:
     """Say what was read from a site, map, graph or instance. It need have no agents."""
-    from tiplan.memory.havens import havens_of
+    from tiplan.runtime.state.havens import havens_of
 
     read = placement.describe(file)
     graph = read.graph
@@ -47,8 +47,8 @@ def command(
 
 
 def _rows(read: Description, havens: Sequence[int] | None) -> dict[str, str]:
-    from tiplan.memory.havens import served_stations
     from tiplan.model.geometry import spots
+    from tiplan.runtime.state.havens import served_stations
 
     graph, name = read.graph, read.graph.name
     parts, strong_parts = len(set(graph.components)), len(set(graph.strong_components))

@@ -7,8 +7,8 @@ from typer import Option
 
 from tiplan.cli import options
 from tiplan.cli.output import announce, print_announcements, showing_progress
-from tiplan.support.errors import InputError
-from tiplan.support.files import write_atomically
+from tiplan.host.files import write_atomically
+from tiplan.messages.errors import InputError
 
 
 @options.with_placement
@@ -40,7 +40,7 @@ def command(
 
 
 def _yaml(file: Path, placement: options.Placement) -> str:
-    from tiplan.formats.multirobot import yaml_of
+    from tiplan.formats.instances.multirobot import yaml_of
 
     read = placement.describe(file)
     announce(f"read {file}: {read}")

@@ -49,7 +49,7 @@ def command(
     from hypothesis.configuration import set_hypothesis_home_dir
 
     from tiplan.checkers.fuzz.fuzz import fuzz
-    from tiplan.support.errors import InputError
+    from tiplan.messages.errors import InputError
 
     if file is None and plan:
         raise InputError("--plan needs an INSTANCE file")

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from tiplan.cli.options import Json
 from tiplan.cli.output import SUCCESS, finish
-from tiplan.support.errors import InputError
+from tiplan.messages.errors import InputError
 
 _SIDE = "in cells.  [default: to suit the agents]"
 
@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Make a seeded map and a scenario for it, in the MovingAI formats."""
     from tiplan.formats import write_map, write_scenario
-    from tiplan.tools.generate import generate
+    from tiplan.generation import generate
 
     instance = generate(kind, agents=agents, width=width, height=height, density=density, seed=seed)
     stem = out or Path(kind)

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from tiplan.cli.output import announce
-from tiplan.support.errors import InputError
+from tiplan.messages.errors import InputError
 
 if TYPE_CHECKING:
-    from tiplan.formats.description import Description
+    from tiplan.formats.instances.description import Description
     from tiplan.model.instance import Instance
     from tiplan.model.plan import Plan
 
@@ -142,7 +142,7 @@ class Placement:
         )
 
     def read(self, file: Path, plan: Path | None = None) -> Instance:
-        from tiplan.formats.instances import require_agents
+        from tiplan.formats.instances.files import require_agents
 
         read = self.describe(file, plan)
         instance = require_agents(read, file)
@@ -199,8 +199,8 @@ def plan_from(file: Path | None, instance: Instance) -> Plan | None:
 
 def plan_for(planner: str, file: Path | None, instance: Instance) -> Plan | None:
     """A policy cannot do without a plan, so it falls back on the one that the instance names."""
-    from tiplan.language.planner import needs_plan
     from tiplan.planners import resolve_planner
+    from tiplan.runtime.language.planner import needs_plan
 
     if file is None and needs_plan(resolve_planner(planner)):
         file = instance.defaults.plan

@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 
 import typer
 
-from tiplan.support.notes import notes_so_far
-from tiplan.support.progress import on_progress
-from tiplan.support.wording import counted as counted, printable
+from tiplan.messages.notes import notes_so_far
+from tiplan.messages.progress import on_progress
+from tiplan.messages.wording import counted as counted, printable
 
 SUCCESS, FAILURE, BAD_INPUT, UNKNOWN, OUR_FAULT = 0, 1, 2, 3, 70
 

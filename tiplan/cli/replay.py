@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Re-execute a counterexample and confirm that it violates its property."""
     from tiplan.checkers.replay import replay
-    from tiplan.formats.itf import read_trace
+    from tiplan.formats.records.itf import read_trace
 
     with showing_progress():
         trace = read_trace(file)

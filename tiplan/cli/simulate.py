@@ -17,16 +17,16 @@ from tiplan.cli.counterexample import (
     showing_failed_run,
 )
 from tiplan.cli.output import BAD_INPUT, FAILURE, SUCCESS, finish, showing_progress
-from tiplan.support.errors import InputError
-from tiplan.support.notes import note
-from tiplan.support.wording import some
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import note
+from tiplan.messages.wording import some
 
 if TYPE_CHECKING:
     from tiplan.model.instance import Instance
+    from tiplan.model.recording import Recording
     from tiplan.simulator.run import Run
     from tiplan.simulator.settings import Stall
     from tiplan.simulator.simulate import SimulationResult
-    from tiplan.tools.recording import Recording
 
 _MOST_LISTED = 8
 
@@ -195,7 +195,7 @@ def _save(run: Run, plan_file: Path | None, page: Path | None) -> bool:
 
 def _write_plan(recording: Recording, path: Path) -> None:
     from tiplan.formats import write_plan
-    from tiplan.formats.routes import require_plan_size
+    from tiplan.formats.plans.routes import require_plan_size
 
     require_plan_size(path, recording.instance.agent_count, recording.timed_moves[1] + 1, None)
     write_plan(path, recording.to_plan(), recording.instance)

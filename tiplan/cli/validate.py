@@ -13,7 +13,7 @@ from tiplan.cli.options import InstanceFile, Json
 from tiplan.cli.output import FAILURE, SUCCESS, finish
 
 if TYPE_CHECKING:
-    from tiplan.tools.validation import Validation
+    from tiplan.model.validation import Validation
 
 _SHOWN = 20
 
@@ -37,7 +37,7 @@ def command(
     If INSTANCE is a bare map or graph, starts and goals are where the plan begins and ends.
     """
     from tiplan.formats import read_plan
-    from tiplan.tools.validation import validate
+    from tiplan.model.validation import validate
 
     instance = placement.read(file, plan_file)
     instance.graph.note_exclusions_ignored("validation")
@@ -59,7 +59,7 @@ def command(
 
 
 def _describe(result: Validation, agents: int) -> list[str]:
-    from tiplan.tools.validation import MOST_CONFLICTS
+    from tiplan.model.validation import MOST_CONFLICTS
 
     if result.valid:
         return [f"valid: agents {agents}, sum of costs {result.soc}, makespan {result.makespan}"]

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from tiplan.cli import options
 from tiplan.cli.output import SUCCESS, finish, showing_progress
-from tiplan.support.errors import InputError
+from tiplan.messages.errors import InputError
 
 if TYPE_CHECKING:
     from tiplan.model.trace import Trace
@@ -86,7 +86,7 @@ def _destination(out: Path | None, inputs: list[Path]) -> Path:
 
 def _replayed(file: Path, planner: str | None, prop: str | None) -> Trace:
     from tiplan.checkers.replay import replay
-    from tiplan.formats.itf import read_trace
+    from tiplan.formats.records.itf import read_trace
 
     trace = read_trace(file)
     if not (result := replay(trace, planner=planner, property=prop)).valid:

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple, Self
 
 from tiplan.fleet.locks import Held, Locks
 from tiplan.fleet.rule import Rule
-from tiplan.language.planner import name_of, needs_plan
+from tiplan.messages.errors import InputError, require_format
+from tiplan.messages.notes import note
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.planners import PLANNERS, PlannerArg, is_built_in, resolve_planner
-from tiplan.support.errors import InputError, require_format
-from tiplan.support.notes import note
+from tiplan.runtime.language.planner import name_of, needs_plan
 
 FORMAT = 1
 _ROUNDS, _ROUNDS_AT_REST = 16, 1000
@@ -328,7 +328,9 @@ class Fleet:
 
         for agent, robot in enumerate(self._robots):
             claim(agent, self._held(robot) | self._suspect(robot))
-            waiting += [(move, agent, k) for k, move in enumerate(robot.moves) if k >= robot.granted]
+            waiting += [
+                (move, agent, k) for k, move in enumerate(robot.moves) if k >= robot.granted
+            ]
         for move, agent, k in sorted(waiting):
             robot, needed = self._robots[agent], self._locks.of(move.start, move.end)
             is_due = k == robot.granted and k != robot.until_goal and not robot.is_halted

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.jit import kernel, own_code_digest
-from tiplan.language.agent import FAULTS
-from tiplan.language.planner import Planner
-from tiplan.machine.execution import Execution
-from tiplan.memory.distances import acquire_table, new_distances
-from tiplan.memory.world import FAULT, HEAD, MODE, SERVED, TAIL, World
+from tiplan.compiler import kernel, own_code_digest
 from tiplan.model.instance import Instance
 from tiplan.model.trace import EXTENDED, IDLE, NOWHERE
 from tiplan.planners import make_system
+from tiplan.runtime.language.agent import FAULTS
+from tiplan.runtime.language.planner import Planner
+from tiplan.runtime.state.distances import acquire_table, new_distances
+from tiplan.runtime.state.world import FAULT, HEAD, MODE, SERVED, TAIL, World
+from tiplan.runtime.stepping.execution import Execution
 from tiplan.simulator.lifelong import find_the_way
 
 Veto = Callable[[int, int, int], str]

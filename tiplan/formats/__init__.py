@@ -3,10 +3,10 @@
 A file is recognised by its content. A bad one raises `InputError` with its line, cause and cure.
 """
 
-from tiplan.formats.instances import describe, read_instance, write_instance
-from tiplan.formats.movingai import write_map, write_scenario
-from tiplan.formats.plans import read_plan, write_plan
-from tiplan.formats.text import read_text
+from tiplan.formats.instances.files import describe, read_instance, write_instance
+from tiplan.formats.instances.movingai import write_map, write_scenario
+from tiplan.formats.plans.files import read_plan, write_plan
+from tiplan.formats.syntax.text import read_text
 
 __all__ = [
     "describe",

@@ -4,7 +4,7 @@ import re
 from enum import Enum
 from itertools import islice
 
-from tiplan.formats.text import Source
+from tiplan.formats.syntax.text import Source
 
 
 class Kind(Enum):

@@ -7,12 +7,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tiplan.formats.text import INTEGER
+from tiplan.formats.syntax.text import INTEGER
+from tiplan.host.limits import MAX_AGENTS, require_within
+from tiplan.messages.errors import InputError
+from tiplan.messages.wording import some
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Defaults, Instance
-from tiplan.support.errors import InputError
-from tiplan.support.limits import MAX_AGENTS, require_within
-from tiplan.support.wording import some
 
 SWAP_HINT = "with x and y swapped everything fits, so write cells as (x,y) = (column,row)"
 _CELL = re.compile(rf"[(\[]?\s*({INTEGER})\s*,\s*({INTEGER})\s*[)\]]?")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.support.errors import InputError
-from tiplan.support.notes import note
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import note
 
 LENGTH_KEYS = ("length", "distance", "weight", "cost")
 """In order of preference."""

@@ -8,11 +8,11 @@ from itertools import islice, product
 
 import numpy as np
 
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import note
+from tiplan.messages.wording import counted
 from tiplan.model.graph import Floats, Graph
 from tiplan.model.groups import Conflict, parts_of
-from tiplan.support.errors import InputError
-from tiplan.support.notes import note
-from tiplan.support.wording import counted
 
 MAX_CONFLICTS = 2_000_000
 _TOUCHING = 1e-6

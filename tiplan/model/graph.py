@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import note
+from tiplan.messages.wording import printable
 from tiplan.model.attributes import lengths_of, positions_of
 from tiplan.model.groups import Conflict, Group, Place
-from tiplan.support.errors import InputError
-from tiplan.support.notes import note
-from tiplan.support.wording import printable
 
 if TYPE_CHECKING:
     import networkx

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tiplan.messages.errors import InputError
+from tiplan.messages.wording import printable
 from tiplan.model.graph import Graph
-from tiplan.support.errors import InputError
-from tiplan.support.wording import printable
 
 if TYPE_CHECKING:
     import networkx

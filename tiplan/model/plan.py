@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tiplan.messages.errors import InputError
 from tiplan.model.graph import Ints
-from tiplan.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

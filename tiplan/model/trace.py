@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from tiplan.messages.notebook import Displayed
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.support.notebook import Displayed
 
 CONTRACTED, REQUESTING, EXTENDED = 0, 1, 2
 MODE_NAMES = ("contracted", "requesting", "extended")

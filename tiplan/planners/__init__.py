@@ -1,8 +1,8 @@
 """The rules that agents follow, and how to find one by name."""
 
-from tiplan.jit.surroundings import is_ours
-from tiplan.language.planner import Planner, name_of, needs_plan
-from tiplan.machine.system import System
+from tiplan.compiler.surroundings import is_ours
+from tiplan.host.plugins import is_reference, load_reference
+from tiplan.messages.errors import InputError, require_choice
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners.banker import Banker
@@ -14,8 +14,8 @@ from tiplan.planners.hints import with_hints
 from tiplan.planners.mcp import MCP
 from tiplan.planners.repaired import CausalPIBTRepaired
 from tiplan.planners.swap import CausalPIBTSwap
-from tiplan.support.errors import InputError, require_choice
-from tiplan.support.plugins import is_reference, load_reference
+from tiplan.runtime.language.planner import Planner, name_of, needs_plan
+from tiplan.runtime.stepping.system import System
 
 __all__ = [
     "KEEP_SEPARATION",
@@ -75,7 +75,7 @@ def make_system(
     """A policy executes the plan; other planners take it as hints."""
     rule = resolve_planner(planner)
     if plan is not None:
-        from tiplan.tools.validation import require_valid
+        from tiplan.model.validation import require_valid
 
         require_valid(instance, plan, no_following=needs_plan(rule))
         rule = rule if needs_plan(rule) else with_hints(rule)  # type: ignore[arg-type]

@@ -8,9 +8,9 @@ somebody can always drive to the end, and on a haven it is in nobody's way.
 from collections.abc import Iterator
 from typing import Self
 
-from tiplan.language.fields import Agents, Integer, Node
-from tiplan.language.planner import Planner
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING
+from tiplan.runtime.language.fields import Agents, Integer, Node
+from tiplan.runtime.language.planner import Planner
 
 PATIENCE = 6
 """How often an agent may change its route while the oldest order waits."""

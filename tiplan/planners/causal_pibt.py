@@ -2,9 +2,9 @@
 
 from typing import Self
 
-from tiplan.language.fields import AgentLink, NearbyNodes, Nodes, Priority
-from tiplan.language.planner import Planner
 from tiplan.model.trace import NOWHERE, REQUESTING
+from tiplan.runtime.language.fields import AgentLink, NearbyNodes, Nodes, Priority
+from tiplan.runtime.language.planner import Planner
 
 
 class CausalPIBT(Planner):

@@ -2,9 +2,9 @@
 
 from typing import Self
 
-from tiplan.language.fields import Blocks, Node
-from tiplan.language.planner import Planner, waiting_rule
 from tiplan.model.trace import REQUESTING
+from tiplan.runtime.language.fields import Blocks, Node
+from tiplan.runtime.language.planner import Planner, waiting_rule
 
 
 class FixedRoute(Planner):

@@ -1,6 +1,6 @@
 """Greedy: step towards the goal, and wait for ever if the way is blocked."""
 
-from tiplan.language.planner import Planner
+from tiplan.runtime.language.planner import Planner
 
 
 class Greedy(Planner):

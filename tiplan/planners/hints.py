@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from tiplan.language.agent import node_of, world_of
-from tiplan.language.fields import Integer
-from tiplan.language.planner import Planner, name_of, planned, variant_of
+from tiplan.messages.errors import InputError
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import NOWHERE
-from tiplan.support.errors import InputError
+from tiplan.runtime.language.agent import node_of, world_of
+from tiplan.runtime.language.fields import Integer
+from tiplan.runtime.language.planner import Planner, name_of, planned, variant_of
 
 
 class Hinted(Planner):

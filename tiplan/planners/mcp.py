@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tiplan.language.agent import world_of
-from tiplan.language.planner import planned
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners.policies import Policy
+from tiplan.runtime.language.agent import world_of
+from tiplan.runtime.language.planner import planned
 
 
 class MCP(Policy):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tiplan.language.fields import Integer
-from tiplan.language.planner import Planner, planned
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.model.trace import NOWHERE
+from tiplan.runtime.language.fields import Integer
+from tiplan.runtime.language.planner import Planner, planned
 
 
 class Policy(Planner):

@@ -7,10 +7,10 @@ biconnected map that agent never swaps, roams or goes round, so for it this is s
 from collections.abc import Iterable
 from typing import Self
 
-from tiplan.language.fields import AgentLink, Integer
 from tiplan.model.graph import Graph
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.planners.repaired import CausalPIBTRepaired
+from tiplan.runtime.language.fields import AgentLink, Integer
 
 PLAIN, FOLLOWING, LEADING, LEADING_BACK, ROAMING = range(5)
 

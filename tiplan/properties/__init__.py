@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
-from tiplan.language.planner import Planner, fields_of, name_of
+from tiplan.host.plugins import is_reference, load_reference
+from tiplan.messages.errors import InputError, require_choice
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.trace import NO_ERRORS
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import DEFAULT, LIFELONG_REACHABILITY, OPTIONAL, SEPARATION
-from tiplan.support.errors import InputError, require_choice
-from tiplan.support.plugins import is_reference, load_reference
+from tiplan.runtime.language.planner import Planner, fields_of, name_of
 
 PROPERTIES = {prop.name: prop for prop in (*DEFAULT, *OPTIONAL)}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, Literal, overload
 
-from tiplan.support.errors import InputError
+from tiplan.messages.errors import InputError
 
 Predicate = Callable[[Any], bool]
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from tiplan.jit import inlined
-from tiplan.language.agent import Agent, fault_of, fleet_size, just_arrived
-from tiplan.language.site import has_exclusions, is_contested, is_held_up_by, may_be_idle
+from tiplan.compiler import inlined
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
 from tiplan.properties.kinds import Property
+from tiplan.runtime.language.agent import Agent, fault_of, fleet_size, just_arrived
+from tiplan.runtime.language.site import has_exclusions, is_contested, is_held_up_by, may_be_idle
 
 
 def holds_its_nodes_alone(agent: Agent) -> bool:

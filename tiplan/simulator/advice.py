@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import taking_notes
 from tiplan.model.instance import Instance
 from tiplan.planners import offline
 from tiplan.simulator.simulate import simulate
-from tiplan.support.errors import InputError
-from tiplan.support.notes import taking_notes
 
 _SWAP = "causal-pibt-swap"
 _MOST_TRIED = 100_000

@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from tiplan.formats import read_instance, read_plan, write_plan
-from tiplan.formats.experiments import Design
-from tiplan.language.planner import Planner, needs_plan
+from tiplan.formats.records.experiments import Design
+from tiplan.host.plugins import is_reference
+from tiplan.messages.errors import InputError, require_at_least
+from tiplan.messages.progress import report
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners import make_system, offline, resolve_planner
+from tiplan.runtime.language.planner import Planner, needs_plan
 from tiplan.simulator.settings import Stall, settings_for
-from tiplan.support.errors import InputError, require_at_least
-from tiplan.support.plugins import is_reference
-from tiplan.support.progress import report
 
 _HINTED = "+plan"
 _BLIND_TO_TRAFFIC = (

@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 from tiplan.checkers.fuzz.shrink import shortened
 from tiplan.checkers.replay import NotACounterexample, confirming, counterexample, failure
 from tiplan.checkers.verdicts import Finding
-from tiplan.machine.entries import AGENTS_A_QUESTION
-from tiplan.machine.system import System
+from tiplan.messages.errors import InputError, PlannerError
+from tiplan.messages.progress import report
 from tiplan.model.trace import Step, Trace
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
+from tiplan.runtime.stepping.entries import AGENTS_A_QUESTION
+from tiplan.runtime.stepping.system import System
 from tiplan.simulator.retracing import Retracer
 from tiplan.simulator.run import Runner
 from tiplan.simulator.settings import Settings
 from tiplan.simulator.watch import entries_in
-from tiplan.support.errors import InputError, PlannerError
-from tiplan.support.progress import report
 
 # In agents times steps, since a trace holds every agent's state after every step.
 _LARGEST_SHORTENED, _LARGEST_TRACE = 200_000_000, 2_000_000

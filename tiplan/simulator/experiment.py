@@ -7,16 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tiplan.formats.experiments import read_designs
-from tiplan.formats.tables import write_table
-from tiplan.jit import own_code_digest, wary_digest, work_clock
-from tiplan.machine.first_digest import first_digest
-from tiplan.runner import require_same_code, run_tasks
-from tiplan.runner.shared import Shared
+from tiplan.compiler import own_code_digest, wary_digest, work_clock
+from tiplan.formats.records.experiments import read_designs
+from tiplan.formats.records.tables import write_table
+from tiplan.host.cores import cores
+from tiplan.host.files import PathArg
+from tiplan.host.tasks import require_same_code, run_tasks
+from tiplan.host.tasks.shared import Shared
+from tiplan.runtime.stepping.first_digest import first_digest
 from tiplan.simulator.cells import Cell, Folders, cells_of
 from tiplan.simulator.simulate import simulate
-from tiplan.support.cores import cores
-from tiplan.support.files import PathArg
 
 _SEEDS_A_TASK = 25
 _MEASURES = (

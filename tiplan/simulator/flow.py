@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiplan.jit import Const, Struct
+from tiplan.compiler import Const, Struct
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.simulator.pace import Pace

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from tiplan.jit import kernel
-from tiplan.machine.system import System
-from tiplan.memory.distances import new_distances
-from tiplan.memory.world import World
+from tiplan.compiler import kernel
+from tiplan.messages.progress import report
 from tiplan.model.graph import Ints
+from tiplan.model.stations import stations_for
 from tiplan.model.trace import NOWHERE
+from tiplan.runtime.state.distances import new_distances
+from tiplan.runtime.state.world import World
+from tiplan.runtime.stepping.system import System
 from tiplan.simulator.tally import Tally
-from tiplan.support.progress import report
-from tiplan.tools.stations import stations_for
 
 
 def make_lifelong(system: System, tally: Tally, generator: np.random.Generator) -> Ints:

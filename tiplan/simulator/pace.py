@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiplan.memory.distances import OUT_OF_REACH, distances_to
 from tiplan.model.graph import Graph
+from tiplan.runtime.state.distances import OUT_OF_REACH, distances_to
 
 _FINEST_PART_OF_A_LANE = 10
 

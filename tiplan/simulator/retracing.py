@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
+from tiplan.messages.errors import PlannerError
 from tiplan.model.trace import Step
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 from tiplan.simulator.watch import Entry, signature
-from tiplan.support.errors import PlannerError
 
 
 class Retracer:

@@ -2,10 +2,10 @@
 
 import math
 
-from tiplan.machine.system import System
-from tiplan.memory.distances import table_bytes
-from tiplan.support.errors import InputError
-from tiplan.support.memory import free_memory
+from tiplan.host.memory import free_memory
+from tiplan.messages.errors import InputError
+from tiplan.runtime.state.distances import table_bytes
+from tiplan.runtime.stepping.system import System
 
 _MB = 2**20
 _NOT_WORTH_ASKING = 64 * _MB

@@ -11,14 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiplan.checkers.runs import waits_in
-from tiplan.language.agent import FAULTS
-from tiplan.language.planner import name_of
-from tiplan.machine.system import System
-from tiplan.memory.ties import MAX_TIES
-from tiplan.memory.world import FAULT, HEAD, MODE, NOBODY, TAIL
+from tiplan.messages.errors import PlannerError
+from tiplan.messages.progress import report
+from tiplan.messages.wording import some
+from tiplan.model.recording import Recording
 from tiplan.model.trace import EXTENDED, NOWHERE
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
+from tiplan.runtime.language.agent import FAULTS
+from tiplan.runtime.language.planner import name_of
+from tiplan.runtime.narration import request_cycles, wait_cycles
+from tiplan.runtime.state.ties import MAX_TIES
+from tiplan.runtime.state.world import FAULT, HEAD, MODE, NOBODY, TAIL
+from tiplan.runtime.stepping.system import System
 from tiplan.simulator import schedulers
 from tiplan.simulator.dead_ends import blocked_dead_end
 from tiplan.simulator.flow import Collapse, Flow, Patience
@@ -28,11 +33,6 @@ from tiplan.simulator.schedulers import BROKEN, FROZEN, RUNNING, SOLVED, Schedul
 from tiplan.simulator.settings import Settings
 from tiplan.simulator.tally import CERTAIN, NEVER, Tally
 from tiplan.simulator.watch import ENTRY_WORDS, UNBROKEN, new_watch
-from tiplan.support.errors import PlannerError
-from tiplan.support.progress import report
-from tiplan.support.wording import some
-from tiplan.tools.narration import request_cycles, wait_cycles
-from tiplan.tools.recording import Recording
 
 Outcome = Literal["solved", "deadlock", "gridlock", "breach", "out-of-budget", "out-of-time"]
 

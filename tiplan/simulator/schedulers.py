@@ -1,8 +1,8 @@
 """Who is activated when: the paper's MAPF-DP timesteps, or any agent at any time."""
 
-from tiplan.jit import I32, I64, U8, Const, Struct, Unchecked, call, kernel
-from tiplan.memory.world import HEAD, MODE, NOBODY, TAIL, World
+from tiplan.compiler import I32, I64, U8, Const, Struct, Unchecked, call, kernel
 from tiplan.model.trace import EXTENDED, REQUESTING
+from tiplan.runtime.state.world import HEAD, MODE, NOBODY, TAIL, World
 from tiplan.simulator.tally import CERTAIN, Tally
 from tiplan.simulator.watch import Watch
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiplan.messages.errors import InputError, require_at_least, require_choice
+from tiplan.messages.notes import note
 from tiplan.model.instance import Instance
 from tiplan.simulator.pace import Pace
-from tiplan.support.errors import InputError, require_at_least, require_choice
-from tiplan.support.notes import note
 
 SCHEDULERS = ("mapf-dp", "async")
 TERMINATIONS = ("strong", "weak")

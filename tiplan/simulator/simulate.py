@@ -8,25 +8,25 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from tiplan.checkers.verdicts import Finding, scheme_for
-from tiplan.jit import work_clock
-from tiplan.language.planner import moves_on
-from tiplan.machine.system import System
-from tiplan.memory.distances import DEFAULT_BUDGET
+from tiplan.compiler import work_clock
+from tiplan.host.cores import cores
+from tiplan.messages.errors import InputError, PlannerError, require_at_least
+from tiplan.messages.notebook import Displayed
+from tiplan.messages.notes import note
+from tiplan.messages.progress import report
+from tiplan.messages.wording import counted, some
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners import PlannerArg, make_system, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
+from tiplan.runtime.language.planner import moves_on
+from tiplan.runtime.state.distances import DEFAULT_BUDGET
+from tiplan.runtime.stepping.system import System
 from tiplan.simulator.room import runs_that_fit
 from tiplan.simulator.run import Run, Runner
 from tiplan.simulator.settings import Settings, Stall, settings_for
 from tiplan.simulator.watch import MOST_AGENTS_ALWAYS_WATCHED
-from tiplan.support.cores import cores
-from tiplan.support.errors import InputError, PlannerError, require_at_least
-from tiplan.support.notebook import Displayed
-from tiplan.support.notes import note
-from tiplan.support.progress import report
-from tiplan.support.wording import counted, some
 
 
 @dataclass(frozen=True)

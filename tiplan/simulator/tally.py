@@ -1,9 +1,9 @@
 """What a run keeps track of as agents change mode: costs, arrivals, new goals and moves."""
 
-from tiplan.jit import I32, I64, U8, Const, Struct
-from tiplan.memory.orders import is_served
-from tiplan.memory.world import MODE, TAIL, World
+from tiplan.compiler import I32, I64, U8, Const, Struct
 from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE
+from tiplan.runtime.state.orders import is_served
+from tiplan.runtime.state.world import MODE, TAIL, World
 from tiplan.simulator.flow import Flow
 
 NEVER = -1

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiplan.jit import I64, Const, Struct, call, kernel, shift_right, wrap
-from tiplan.machine.entries import AGENTS_A_QUESTION
-from tiplan.machine.system import System
-from tiplan.memory.orders import is_served
-from tiplan.memory.world import NOBODY, World
+from tiplan.compiler import I64, Const, Struct, call, kernel, shift_right, wrap
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Property
+from tiplan.runtime.state.orders import is_served
+from tiplan.runtime.state.world import NOBODY, World
+from tiplan.runtime.stepping.entries import AGENTS_A_QUESTION
+from tiplan.runtime.stepping.system import System
 
 MOST_AGENTS_ALWAYS_WATCHED = 256
 """In a larger fleet, asking everyone after every activation would take too long."""

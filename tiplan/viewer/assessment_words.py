@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiplan.messages.wording import counted, some
 from tiplan.simulator.assess.assess import Assessment
 from tiplan.simulator.assess.capacity import MAX_DELAY, Capacity, planners_for
-from tiplan.support.wording import counted, some
 
 RULES = {
     "fixed-route": "each robot drives a shortest route and waits for the next lane, as in openTCS",

@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
-from tiplan.support.progress import report
+from tiplan.messages.progress import report
 from tiplan.viewer.film import Film, Sheet
 from tiplan.viewer.shapes import Disc, Group, Label, Lines, Shape
 

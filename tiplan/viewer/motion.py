@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from tiplan.model.graph import Floats, Graph, Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
+from tiplan.model.recording import Recording, carried_forward
+from tiplan.model.validation import validate
 from tiplan.simulator.pace import Pace
-from tiplan.tools.recording import Recording, carried_forward
-from tiplan.tools.validation import validate
 from tiplan.viewer.colours import HEAT
 
 MOST_POSITIONS = 5_000_000

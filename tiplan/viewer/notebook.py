@@ -5,9 +5,9 @@ from html import escape
 from typing import Any
 
 from tiplan.checkers.verdicts import Finding
+from tiplan.model.recording import Recording
 from tiplan.model.trace import Trace
 from tiplan.simulator.run import Run
-from tiplan.tools.recording import Recording
 from tiplan.viewer.views import view
 
 _MOST_RUNS = 20

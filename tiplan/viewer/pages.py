@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiplan.model.trace import ORDERED, SERVED_FIELD, AgentState
-from tiplan.tools.narration import diagnosis, show, steps_about
+from tiplan.runtime.narration import diagnosis, show, steps_about
 from tiplan.viewer import colours, marks
 from tiplan.viewer.film import Film, Key
 from tiplan.viewer.motion_film import MOST_AGENTS_WITH_GOALS, STYLES, MotionFilm

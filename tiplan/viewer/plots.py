@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from tiplan.support.files import PathArg, write_atomically
+from tiplan.host.files import PathArg, write_atomically
 
 Rows = Sequence[dict[str, Any]]
 

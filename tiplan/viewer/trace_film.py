@@ -9,7 +9,14 @@ import numpy as np
 from tiplan.model.graph import Graph
 from tiplan.model.groups import Place, parts_of, place_between
 from tiplan.model.trace import EXTENDED, NOWHERE, REQUESTING, AgentState, Configuration, Trace
-from tiplan.tools.narration import cast, diagnosis, request_cycles, show, wait_cycles, what_changed
+from tiplan.runtime.narration import (
+    cast,
+    diagnosis,
+    request_cycles,
+    show,
+    wait_cycles,
+    what_changed,
+)
 from tiplan.viewer import colours, marks
 from tiplan.viewer.colours import EDGE, INK, MUTED
 from tiplan.viewer.film import Key

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from tiplan.formats.description import Description
+from tiplan.formats.instances.description import Description
+from tiplan.host.files import PathArg, write_atomically
+from tiplan.messages.errors import InputError
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
+from tiplan.model.recording import Recording
 from tiplan.model.trace import Trace
 from tiplan.simulator.assess.assess import Assessment
-from tiplan.support.errors import InputError
-from tiplan.support.files import PathArg, write_atomically
-from tiplan.tools.recording import Recording
 from tiplan.viewer.assessment_page import assessment_page
 from tiplan.viewer.film import Film
 from tiplan.viewer.motion import Motion

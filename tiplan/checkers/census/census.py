@@ -12,22 +12,22 @@ from tiplan.checkers.census.families import distinct_starts, graphs_of
 from tiplan.checkers.census.job import Job, digest
 from tiplan.checkers.explicit.check import DEFAULT_MAX_ARRIVALS
 from tiplan.checkers.verdicts import FAIRNESS, Finding, caveats, scheme_for, under
-from tiplan.jit import work_clock
-from tiplan.language.planner import Planner, name_of, needs_plan
-from tiplan.machine.first_digest import first_digest
+from tiplan.compiler import work_clock
+from tiplan.host.cores import cores
+from tiplan.host.files import PathArg
+from tiplan.host.tasks import run_tasks
+from tiplan.host.tasks.journal import code_of
+from tiplan.host.tasks.shared import Shared
+from tiplan.messages.errors import InputError, require_at_least, require_choice
+from tiplan.messages.notebook import Displayed
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.planners import Banker, CausalPIBTSwap, PlannerArg, is_built_in, resolve_planner
 from tiplan.properties import PropertyArg, is_standard, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.runner import run_tasks
-from tiplan.runner.journal import code_of
-from tiplan.runner.shared import Shared
-from tiplan.support.cores import cores
-from tiplan.support.errors import InputError, require_at_least, require_choice
-from tiplan.support.files import PathArg
-from tiplan.support.notebook import Displayed
+from tiplan.runtime.language.planner import Planner, name_of, needs_plan
+from tiplan.runtime.stepping.first_digest import first_digest
 
 _MOST_TASKS = 3_000_000
 _ASSUMPTION = "provided that the code does not depend on how the nodes are numbered"

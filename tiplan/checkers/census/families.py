@@ -7,9 +7,9 @@ from itertools import permutations
 import networkx
 import numpy as np
 
+from tiplan.messages.errors import InputError
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.support.errors import InputError
 
 MOST_NODES = 7
 """networkx's atlas of all graphs ends here."""

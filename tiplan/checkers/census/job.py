@@ -10,16 +10,16 @@ from tiplan.checkers.explicit.limits import GaveUp, Limits
 from tiplan.checkers.explicit.refute import explore, refute, violation_depth
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.verdicts import Finding
-from tiplan.jit import own_code_digest, wary_digest
-from tiplan.language.planner import Planner, name_of
-from tiplan.machine.system import System
+from tiplan.compiler import own_code_digest, wary_digest
+from tiplan.host.tasks import require_same_code
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.planners import make_system
 from tiplan.properties import is_standard
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.runner import require_same_code
+from tiplan.runtime.language.planner import Planner, name_of
+from tiplan.runtime.stepping.system import System
 
 
 @dataclass

@@ -15,14 +15,14 @@ from tiplan.checkers.deadlock.poses import Pose, Share, Traffic, served
 from tiplan.checkers.deadlock.retreat import Move, Retreat
 from tiplan.checkers.replay import counterexample
 from tiplan.checkers.verdicts import Finding
-from tiplan.memory.distances import distances_from
+from tiplan.messages.progress import report
+from tiplan.messages.wording import counted
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.trace import Step, Trace
 from tiplan.planners import make_system
 from tiplan.properties import PROPERTIES
-from tiplan.support.progress import report
-from tiplan.support.wording import counted
+from tiplan.runtime.state.distances import distances_from
 
 PREMISES = (
     "Robots follow fixed-route: any shortest route, one lane at a time, never backing off.",

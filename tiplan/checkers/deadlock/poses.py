@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiplan.memory.distances import distances_to
-from tiplan.memory.exclusions import doors_of
 from tiplan.model.graph import Graph
 from tiplan.model.groups import Place, place_between
+from tiplan.runtime.state.distances import distances_to
+from tiplan.runtime.state.exclusions import doors_of
 
 
 @dataclass(frozen=True)

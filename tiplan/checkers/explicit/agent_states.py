@@ -6,7 +6,7 @@ compared whole, so equal keys mean equal configurations, with no hashing left to
 
 import numpy as np
 
-from tiplan.jit import (
+from tiplan.compiler import (
     I32,
     I64,
     Const,
@@ -19,7 +19,7 @@ from tiplan.jit import (
     shift_right,
     wrap,
 )
-from tiplan.memory.world import World
+from tiplan.runtime.state.world import World
 
 FULL = -1
 MIX = 0x9E3779B97F4A7C15 - 2**64

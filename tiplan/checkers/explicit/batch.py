@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiplan.jit import I64, U8, Struct, Unchecked
+from tiplan.compiler import I64, U8, Struct, Unchecked
 
 DONE, BATCH_FULL, AGENT_STATES_FULL, STORE_FULL, EDGES_FULL, STATE_LIMIT, NOTHING_LEFT = range(7)
 """How expanding a batch, or committing it, can end."""

@@ -12,17 +12,17 @@ from tiplan.checkers.explicit.refute import explore, refute, steps_along, violat
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.replay import confirming, counterexample
 from tiplan.checkers.verdicts import FAIRNESS, Finding, caveats, scheme_for, under
+from tiplan.host.cores import cores
+from tiplan.messages.errors import require_at_least, require_choice
+from tiplan.messages.notebook import Displayed
+from tiplan.messages.wording import some
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
+from tiplan.model.stations import stations_left_out
 from tiplan.planners import KEEP_SEPARATION, PlannerArg, make_system
 from tiplan.properties import PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL, SEPARATION
-from tiplan.support.cores import cores
-from tiplan.support.errors import require_at_least, require_choice
-from tiplan.support.notebook import Displayed
-from tiplan.support.wording import some
-from tiplan.tools.stations import stations_left_out
 
 DEFAULT_MAX_ARRIVALS = 2
 _UNDER_PREMISES = {"reachability", "dominant-progress"}

@@ -12,7 +12,7 @@ from tiplan.checkers.explicit.batch import (
 )
 from tiplan.checkers.explicit.state_graph import MAX_EDGE_WORDS
 from tiplan.checkers.explicit.store import LOOKAHEAD, Store
-from tiplan.jit import I64, Const, Struct, kernel, lowest_bit, prefetch
+from tiplan.compiler import I64, Const, Struct, kernel, lowest_bit, prefetch
 
 ALWAYS_FINISH = 1_000_000
 """A search this small runs to its end even if it has refuted everything, for the exact count."""

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiplan.checkers.explicit.state_graph import StateGraph
-from tiplan.jit import I64, U8, U32, Const, Struct, Unchecked, kernel, prefetch
+from tiplan.compiler import I64, U8, U32, Const, Struct, Unchecked, kernel, prefetch
 
 _LEAKS = 1 << 62
 """Beside the agents activated inside a component: an edge leaves it."""

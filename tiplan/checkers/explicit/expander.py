@@ -17,10 +17,10 @@ from tiplan.checkers.explicit.batch import (
 )
 from tiplan.checkers.explicit.memo import AHEAD, MOST_STEPS, UNKNOWN, Memo
 from tiplan.checkers.explicit.store import Store
-from tiplan.jit import I64, U8, Const, Shape, Struct, Unchecked, call, kernel, lowest_bit, wrap
-from tiplan.language.agent import Agent, agent_in
-from tiplan.language.site import has_order
-from tiplan.memory.world import ARRIVALS, FAULT, World
+from tiplan.compiler import I64, U8, Const, Shape, Struct, Unchecked, call, kernel, lowest_bit, wrap
+from tiplan.runtime.language.agent import Agent, agent_in
+from tiplan.runtime.language.site import has_order
+from tiplan.runtime.state.world import ARRIVALS, FAULT, World
 
 ANSWERS_A_WORD = 62
 

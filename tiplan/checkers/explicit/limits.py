@@ -4,9 +4,9 @@ import sys
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from tiplan.jit import work_clock
-from tiplan.support.errors import require_at_least
-from tiplan.support.memory import free_memory
+from tiplan.compiler import work_clock
+from tiplan.host.memory import free_memory
+from tiplan.messages.errors import require_at_least
 
 MOST_STATES = 1_600_000_000
 """What a table of 2**31 slots can hold."""

@@ -16,9 +16,19 @@ import numpy as np
 
 from tiplan.checkers.explicit.agent_states import MIX, AgentStates
 from tiplan.checkers.explicit.store import Store
-from tiplan.jit import I64, Const, Shape, Struct, Unchecked, prefetch, shift_right, unshared, wrap
-from tiplan.jit.surroundings import Surroundings, is_ours
-from tiplan.language.planner import Planner
+from tiplan.compiler import (
+    I64,
+    Const,
+    Shape,
+    Struct,
+    Unchecked,
+    prefetch,
+    shift_right,
+    unshared,
+    wrap,
+)
+from tiplan.compiler.surroundings import Surroundings, is_ours
+from tiplan.runtime.language.planner import Planner
 
 UNKNOWN = -1
 MOST_STEPS = 4

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tiplan.checkers.explicit.state_graph import StateGraph
-from tiplan.jit import U8, U32, Const, Struct, kernel
+from tiplan.compiler import U8, U32, Const, Struct, kernel
 
 Edge = tuple[int, int]
 """The activated agent, and the state that it leads to."""

@@ -12,11 +12,11 @@ from tiplan.checkers.explicit.limits import GaveUp
 from tiplan.checkers.explicit.paths import Edge
 from tiplan.checkers.explicit.search import Search
 from tiplan.checkers.replay import NotACounterexample, failure
-from tiplan.machine.execution import Execution
+from tiplan.messages.errors import PlannerError
+from tiplan.messages.progress import report
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Predicate, Property
-from tiplan.support.errors import PlannerError
-from tiplan.support.progress import report
+from tiplan.runtime.stepping.execution import Execution
 
 _WORTH_PARTS, _MOST_PARTS = 100_000, 4
 

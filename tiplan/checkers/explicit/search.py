@@ -22,14 +22,14 @@ from tiplan.checkers.explicit.memo import Memo, is_recorded, looks_at_all, new_m
 from tiplan.checkers.explicit.relay import Relay
 from tiplan.checkers.explicit.space import Space
 from tiplan.checkers.explicit.store import touch_ahead
-from tiplan.jit import Kernel, unshared
-from tiplan.machine.system import System
-from tiplan.memory.world import World, rebuild_indexes
+from tiplan.compiler import Kernel, unshared
+from tiplan.host.interrupts import deferring_interrupts
+from tiplan.messages.errors import InputError, PlannerError
+from tiplan.messages.progress import report
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.support.errors import InputError, PlannerError
-from tiplan.support.interrupts import deferring_interrupts
-from tiplan.support.progress import report
+from tiplan.runtime.state.world import World, rebuild_indexes
+from tiplan.runtime.stepping.system import System
 
 MAX_AGENTS = 62
 _BATCH, _FIRST_BATCH = 16_384, 64

@@ -13,8 +13,8 @@ from tiplan.checkers.explicit.commit import Ledger
 from tiplan.checkers.explicit.limits import MOST_STATES, Limits, has_address_limit
 from tiplan.checkers.explicit.state_graph import BLOCK_BITS, new_state_graph
 from tiplan.checkers.explicit.store import Store, enter_states
-from tiplan.jit import LANES
-from tiplan.memory.world import World
+from tiplan.compiler import LANES
+from tiplan.runtime.state.world import World
 
 _FIRST_CAPACITY = 40_000
 _FIRST_AGENT_BITS = 10

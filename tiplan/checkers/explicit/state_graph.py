@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiplan.jit import I64, U8, U32, Shape, Struct, Unchecked, lowest_bit
+from tiplan.compiler import I64, U8, U32, Shape, Struct, Unchecked, lowest_bit
 
 BLOCK_BITS = 8
 MAX_EDGE_WORDS = 3

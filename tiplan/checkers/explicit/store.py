@@ -4,7 +4,7 @@ from typing import Any
 
 from tiplan.checkers.explicit.agent_states import MIX
 from tiplan.checkers.explicit.state_graph import StateGraph
-from tiplan.jit import (
+from tiplan.compiler import (
     I64,
     LANES,
     U8,

@@ -13,10 +13,10 @@ import hypothesis
 from hypothesis import strategies as st
 
 from tiplan.checkers.fuzz.hunt import Catch, Hunter
-from tiplan.machine.system import System
+from tiplan.messages.progress import on_progress
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
-from tiplan.support.progress import on_progress
+from tiplan.runtime.stepping.system import System
 
 _SEEDS = st.integers(0, 2**62)
 _DRAWN_AT_ONCE = 50

@@ -13,16 +13,16 @@ from tiplan.checkers.fuzz.shrink import shrinking
 from tiplan.checkers.fuzz.strategies import graphs
 from tiplan.checkers.fuzz.trial import ERROR, Violation
 from tiplan.checkers.verdicts import FAIRNESS, Finding, scheme_for, under
-from tiplan.jit import work_clock
-from tiplan.language.planner import needs_plan
+from tiplan.compiler import work_clock
+from tiplan.host.cores import cores
+from tiplan.messages.errors import InputError, require_at_least, require_choice
+from tiplan.messages.notebook import Displayed
+from tiplan.messages.progress import report
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners import PlannerArg, make_system, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
-from tiplan.support.cores import cores
-from tiplan.support.errors import InputError, require_at_least, require_choice
-from tiplan.support.notebook import Displayed
-from tiplan.support.progress import report
+from tiplan.runtime.language.planner import needs_plan
 
 DEFAULT_EXAMPLES, DEFAULT_SECONDS = 2000, 60
 _GRACE = 1.1

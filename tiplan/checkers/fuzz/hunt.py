@@ -22,11 +22,11 @@ from tiplan.checkers.fuzz.walker import (
 from tiplan.checkers.fuzz.walks import Style, Walks, advance, new_walks, run_of
 from tiplan.checkers.replay import counterexample
 from tiplan.checkers.runs import NotACounterexample
-from tiplan.machine.system import System
+from tiplan.messages.errors import PlannerError
 from tiplan.properties import PROPERTIES
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.support.errors import PlannerError
+from tiplan.runtime.stepping.system import System
 
 _GUIDE = PROPERTIES["deadlock-recovery"]
 """Agents that wait for each other for ever are the usual cause of any other waiting for ever."""

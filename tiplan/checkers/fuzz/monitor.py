@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tiplan.jit import I64, Const, Struct, call, lowest_bit
-from tiplan.machine.entries import AGENTS_A_QUESTION
-from tiplan.machine.system import System
-from tiplan.memory.world import World
+from tiplan.compiler import I64, Const, Struct, call, lowest_bit
 from tiplan.properties.kinds import Property
+from tiplan.runtime.state.world import World
+from tiplan.runtime.stepping.entries import AGENTS_A_QUESTION
+from tiplan.runtime.stepping.system import System
 
 _KINDS = ("invariant", "always-eventually", "eventually", "leads-to", "until")
 _INVARIANT, _ALWAYS_EVENTUALLY, _EVENTUALLY, _LEADS_TO, _UNTIL = range(5)

@@ -2,13 +2,13 @@
 
 import json
 
-from tiplan.formats.instance_json import instance_json
-from tiplan.language.planner import name_of
+from tiplan.formats.records.instance_json import instance_json
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.trace import Trace
 from tiplan.planners import PLANNERS, PlannerArg
 from tiplan.properties import PROPERTIES
+from tiplan.runtime.language.planner import name_of
 
 
 def source_of_test(trace: Trace, planner: PlannerArg) -> str:

@@ -13,12 +13,12 @@ import numpy as np
 from tiplan.checkers.fuzz.hunt import Hunter
 from tiplan.checkers.fuzz.trial import ERROR, Trial, Violation
 from tiplan.checkers.fuzz.walker import Schedule, schedule_of, steps_of
-from tiplan.machine.system import System
+from tiplan.messages.progress import report
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Property
-from tiplan.support.progress import report
+from tiplan.runtime.stepping.system import System
 
 _MOST_ACTIVATIONS = 40_000_000
 """For each of the two ways to shrink. A count, and not a time, so that a seed fixes the result."""

@@ -7,12 +7,12 @@ the kinds of the declared fields, so it fits any planner, and a planner has a fe
 import numpy as np
 
 from tiplan.checkers.explicit.agent_states import MIX
-from tiplan.jit import I32, I64, Const, Struct, shift_right, wrap
-from tiplan.language.agent import Agent
-from tiplan.language.fields import groups_of
-from tiplan.language.planner import Planner, fields_of
-from tiplan.memory.ties import Ties
-from tiplan.memory.world import MODEL_COLUMNS, World
+from tiplan.compiler import I32, I64, Const, Struct, shift_right, wrap
+from tiplan.runtime.language.agent import Agent
+from tiplan.runtime.language.fields import groups_of
+from tiplan.runtime.language.planner import Planner, fields_of
+from tiplan.runtime.state.ties import Ties
+from tiplan.runtime.state.world import MODEL_COLUMNS, World
 
 _NUMBER, _PRIORITY, _LINK, _SET = range(4)
 _KINDS = {"priority": _PRIORITY, "agent": _LINK, "node": _SET}

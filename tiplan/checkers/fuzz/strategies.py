@@ -6,10 +6,10 @@ from random import Random
 import numpy as np
 from hypothesis import strategies as st
 
+from tiplan.messages.errors import require_at_least
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
 from tiplan.model.trace import Step
-from tiplan.support.errors import require_at_least
 
 _TIE_OPTIONS = 12
 """Choices wrap round, and this is a multiple of every usual number of tied options."""

@@ -18,13 +18,13 @@ from tiplan.checkers.fuzz.walker import (
 )
 from tiplan.checkers.replay import confirming, counterexample, failure
 from tiplan.checkers.runs import NotACounterexample, explore_trap
-from tiplan.jit import I32, Struct, kernel
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
+from tiplan.compiler import I32, Struct, kernel
+from tiplan.messages.errors import InputError, PlannerError
 from tiplan.model.trace import NO_ERRORS, Step, Trace
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
-from tiplan.support.errors import InputError, PlannerError
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 
 ERROR = Property(NO_ERRORS, "invariant", lambda agent: True)
 """Stands for the property that a run violates if a user's code raises an error on it."""

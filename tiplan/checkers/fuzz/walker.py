@@ -10,12 +10,12 @@ import numpy as np
 
 from tiplan.checkers.explicit.agent_states import MIX
 from tiplan.checkers.fuzz.monitor import Monitor, new_monitor
-from tiplan.jit import I32, I64, U8, Const, Struct, call, fetch_add, shift_right, wrap
-from tiplan.machine.system import System
-from tiplan.memory.ties import MAX_TIES, Ties
-from tiplan.memory.world import NOBODY, World
+from tiplan.compiler import I32, I64, U8, Const, Struct, call, fetch_add, shift_right, wrap
 from tiplan.model.trace import Step
 from tiplan.properties.kinds import Property
+from tiplan.runtime.state.ties import MAX_TIES, Ties
+from tiplan.runtime.state.world import NOBODY, World
+from tiplan.runtime.stepping.system import System
 
 Schedule = Any
 WIDTH = 8

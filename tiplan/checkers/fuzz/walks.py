@@ -10,9 +10,9 @@ import numpy as np
 
 from tiplan.checkers.fuzz.situations import Describer, Pool, new_describer, new_pool
 from tiplan.checkers.fuzz.walker import Schedule, Walker, log_of, make_room
-from tiplan.jit import I32, I64, Const, Struct, kernel, lowest_bit, wrap
-from tiplan.language.agent import Agent
-from tiplan.language.planner import Planner
+from tiplan.compiler import I32, I64, Const, Struct, kernel, lowest_bit, wrap
+from tiplan.runtime.language.agent import Agent
+from tiplan.runtime.language.planner import Planner
 
 _MOST_LOGGED, _MOST_WALKS = 2**21, 2**18
 _NO_WALK = -1

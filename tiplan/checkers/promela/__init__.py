@@ -8,9 +8,9 @@ import json
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
 
-from tiplan.memory.distances import acquire_table, new_distances
+from tiplan.messages.errors import InputError, require_choice
 from tiplan.model.instance import Instance
-from tiplan.support.errors import InputError, require_choice
+from tiplan.runtime.state.distances import acquire_table, new_distances
 
 _RULES = {
     "greedy": "greedy.pml",

@@ -33,10 +33,10 @@ from tiplan.checkers.smt.trusted.properties import FOUNDATION
 from tiplan.checkers.smt.trusted.relation import Relation
 from tiplan.checkers.smt.trusted.solver import Oracle
 from tiplan.checkers.verdicts import Finding
-from tiplan.machine.system import System
+from tiplan.messages.errors import PlannerError
+from tiplan.messages.notes import taking_notes
 from tiplan.model.trace import NO_ERRORS
-from tiplan.support.errors import PlannerError
-from tiplan.support.notes import taking_notes
+from tiplan.runtime.stepping.system import System
 
 STRIDE = 1
 """The explorer tries a proof on every so many small instances."""

@@ -20,9 +20,9 @@ from tiplan.checkers.smt.trusted.premises import LOOPS_END, OnTheStart, Premise
 from tiplan.checkers.smt.trusted.solver import Stopped
 from tiplan.checkers.smt.trusted.unrolling import Unrolling
 from tiplan.checkers.verdicts import Finding
-from tiplan.machine.system import System
-from tiplan.support.errors import InputError
-from tiplan.support.progress import report
+from tiplan.messages.errors import InputError
+from tiplan.messages.progress import report
+from tiplan.runtime.stepping.system import System
 
 _MOST_AGENTS, _MOST_CELLS = 32, 10_000
 """Past these, writing the formulas down would take minutes and gigabytes."""

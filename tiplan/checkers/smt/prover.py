@@ -22,15 +22,15 @@ from tiplan.checkers.smt.trusted.relation import Relation
 from tiplan.checkers.smt.trusted.solver import Oracle, Stopped
 from tiplan.checkers.smt.trusted.universe import AGENT, AllInstances
 from tiplan.checkers.verdicts import Finding, scheme_for
-from tiplan.language.planner import name_of, needs_plan
-from tiplan.language.site import AgentOnSite
-from tiplan.machine.system import System
+from tiplan.host.files import PathArg
+from tiplan.messages.errors import InputError, require_at_least
+from tiplan.messages.notebook import Displayed
 from tiplan.model.instance import Instance
 from tiplan.planners import PlannerArg, resolve_planner
 from tiplan.properties import PropertyArg, resolve_properties
-from tiplan.support.errors import InputError, require_at_least
-from tiplan.support.files import PathArg
-from tiplan.support.notebook import Displayed
+from tiplan.runtime.language.planner import name_of, needs_plan
+from tiplan.runtime.language.site import AgentOnSite
+from tiplan.runtime.stepping.system import System
 
 Scope = Literal["all-instances", "instance", "bounded"]
 

@@ -8,10 +8,10 @@ from tiplan.checkers.smt.theorems import BUILT_IN, THEOREMS
 from tiplan.checkers.smt.trusted.formulas import Formula, NoPython
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
 from tiplan.checkers.smt.trusted.relation import Relation
+from tiplan.host.plugins import is_reference, load_reference
+from tiplan.messages.errors import InputError
 from tiplan.properties import PROPERTIES, PropertyArg, resolve_properties
 from tiplan.properties.kinds import Property
-from tiplan.support.errors import InputError
-from tiplan.support.plugins import is_reference, load_reference
 
 Asked = Property | Formula | Theorem
 """A `Property` is one of ours. A user's invariant has become a `Formula`."""

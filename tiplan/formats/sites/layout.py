@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiplan.formats.text import Source, quoted
-from tiplan.formats.yaml_tree import Node
+from tiplan.formats.syntax.text import Source, quoted
+from tiplan.formats.syntax.yaml_tree import Node
+from tiplan.host.limits import MAX_NODES, require_within
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import note
+from tiplan.messages.wording import printable
 from tiplan.model.graph import Graph
 from tiplan.model.groups import Group, place_between
-from tiplan.support.errors import InputError
-from tiplan.support.limits import MAX_NODES, require_within
-from tiplan.support.notes import note
-from tiplan.support.wording import printable
 
 _MILLIMETRE = 0.001
 

@@ -3,11 +3,11 @@
 from collections import Counter
 
 from tiplan.formats.sites.layout import Layout, Place, choose_graph
-from tiplan.formats.text import quoted
-from tiplan.formats.yaml_tree import Node
+from tiplan.formats.syntax.text import quoted
+from tiplan.formats.syntax.yaml_tree import Node
+from tiplan.messages.notes import note
+from tiplan.messages.wording import counted
 from tiplan.model.graph import Graph
-from tiplan.support.notes import note
-from tiplan.support.wording import counted
 
 _ON_NODE = ("vehicleTypeNodeProperties", "mobileRobotTypeNodeProperties")
 _ON_EDGE = ("vehicleTypeEdgeProperties", "mobileRobotTypeEdgeProperties")

@@ -1,9 +1,9 @@
 """The route graphs of Nav2, in GeoJSON."""
 
 from tiplan.formats.sites.layout import Layout, Place
-from tiplan.formats.yaml_tree import Node
+from tiplan.formats.syntax.yaml_tree import Node
+from tiplan.messages.notes import note
 from tiplan.model.graph import Graph
-from tiplan.support.notes import note
 
 _UNMODELLED = {"operations": "operations", "metadata": "metadata (speed limits, penalties)"}
 

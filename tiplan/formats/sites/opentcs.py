@@ -1,11 +1,11 @@
 """The plant models of openTCS."""
 
 from tiplan.formats.sites.layout import Layout, Members, Place
-from tiplan.formats.text import quoted
-from tiplan.formats.xml_tree import Element
+from tiplan.formats.syntax.text import quoted
+from tiplan.formats.syntax.xml_tree import Element
+from tiplan.messages.notes import note
+from tiplan.messages.wording import counted
 from tiplan.model.graph import Graph
-from tiplan.support.notes import note
-from tiplan.support.wording import counted
 
 _MILLIMETRES = 1000
 _UNMODELLED = {

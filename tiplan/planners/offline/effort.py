@@ -2,7 +2,7 @@
 
 import time
 
-from tiplan.support.progress import report
+from tiplan.messages.progress import report
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 

@@ -4,10 +4,10 @@ It is a focal search through space and time. Among the open states whose estimat
 factor of the least, it expands the one with the fewest conflicts. With a factor of 1 that is A*.
 """
 
-from tiplan.jit import I32, U8, Const, Struct, kernel
-from tiplan.memory.heap import Heap
+from tiplan.compiler import I32, U8, Const, Struct, kernel
 from tiplan.planners.offline.guide import NONE, Guide
 from tiplan.planners.offline.traffic import Traffic
+from tiplan.runtime.state.heap import Heap
 
 UNIT = 10**6
 """Factors are whole numbers of millionths, so that every bound is exact."""

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tiplan.jit import I32, I64, Struct, kernel
-from tiplan.memory.distances import DEFAULT_BUDGET, OUT_OF_REACH, Distances, new_distances
+from tiplan.compiler import I32, I64, Struct, kernel
+from tiplan.messages.errors import InputError
+from tiplan.messages.notes import note
 from tiplan.model.instance import Instance
 from tiplan.planners.offline.effort import Clock
-from tiplan.support.errors import InputError
-from tiplan.support.notes import note
+from tiplan.runtime.state.distances import DEFAULT_BUDGET, OUT_OF_REACH, Distances, new_distances
 
 NONE = -1
 """No agent, node or state."""

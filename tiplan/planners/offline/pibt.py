@@ -7,14 +7,14 @@ agents pass in a corridor, so there one backs out and draws the other after it (
 
 import numpy as np
 
-from tiplan.jit import I32, U8, Const, Struct, kernel
+from tiplan.compiler import I32, U8, Const, Struct, kernel
+from tiplan.host.limits import MAX_PLAN_POSITIONS
 from tiplan.model.graph import Ints
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
+from tiplan.model.recording import Recording
 from tiplan.planners.offline.effort import Clock, Unsolved
 from tiplan.planners.offline.guide import NONE, Guide
-from tiplan.support.limits import MAX_PLAN_POSITIONS
-from tiplan.tools.recording import Recording
 
 _PATIENCE = 1000
 _MANY = -2

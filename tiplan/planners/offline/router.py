@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiplan.memory.heap import Heap
 from tiplan.model.graph import Ints
 from tiplan.planners.offline.constraints import FOREVER, Ban
 from tiplan.planners.offline.effort import Clock, Unsolved
 from tiplan.planners.offline.focal import FOUND, FULL, MOST_STATES, RUNNING, Search, States, advance
 from tiplan.planners.offline.guide import NONE, Guide
 from tiplan.planners.offline.traffic import Traffic
+from tiplan.runtime.state.heap import Heap
 
 _FIRST_CAPACITY = 1 << 12
 

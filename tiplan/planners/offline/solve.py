@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from tiplan.messages.errors import InputError, require_at_least, require_choice
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
 from tiplan.planners.offline import cbs, pibt
 from tiplan.planners.offline.effort import Clock, Unsolved
 from tiplan.planners.offline.guide import new_guide, survey
-from tiplan.support.errors import InputError, require_at_least, require_choice
 
 _ADVICE = {
     "cbs": "more time or the solver ecbs",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiplan.jit import I32, Const, Struct, kernel
+from tiplan.compiler import I32, Const, Struct, kernel
 from tiplan.model.graph import Ints
 from tiplan.planners.offline.guide import NONE, Guide
 

@@ -11,17 +11,17 @@ import numpy as np
 from tiplan.checkers.deadlock.least import PREMISES, Waiter, least_deadlock
 from tiplan.checkers.deadlock.poses import served
 from tiplan.checkers.verdicts import Finding
-from tiplan.formats.description import Description
-from tiplan.memory.havens import havens_of, served_stations
+from tiplan.formats.instances.description import Description
+from tiplan.messages.errors import InputError, require_at_least
+from tiplan.messages.notes import note, notes_so_far
+from tiplan.messages.progress import report
+from tiplan.messages.wording import counted, some
 from tiplan.model.geometry import with_radius
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
+from tiplan.runtime.state.havens import havens_of, served_stations
 from tiplan.simulator.assess.bays import helpful_bays
 from tiplan.simulator.assess.capacity import Capacity, capacities, fleet_sizes
-from tiplan.support.errors import InputError, require_at_least
-from tiplan.support.notes import note, notes_so_far
-from tiplan.support.progress import report
-from tiplan.support.wording import counted, some
 
 _SHARE_FOR_THE_DEADLOCK, _SHARE_FOR_RUNS = 0.8, 0.95
 """Of the time; each counts from the start."""

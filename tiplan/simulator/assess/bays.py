@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from tiplan.memory.havens import havens_of
+from tiplan.messages.progress import report
 from tiplan.model.graph import Graph
-from tiplan.support.progress import report
+from tiplan.runtime.state.havens import havens_of
 
 _MOST_TRIED, _MOST_BAYS = 12, 3
 

@@ -9,15 +9,15 @@ from statistics import fmean
 
 import numpy as np
 
-from tiplan.jit import work_clock
-from tiplan.memory.havens import served_stations, unmet_premises
+from tiplan.compiler import work_clock
+from tiplan.generation import are_apart, draw_agents
+from tiplan.messages.notes import taking_notes
+from tiplan.messages.progress import on_progress, report
 from tiplan.model.graph import Graph
 from tiplan.model.instance import Instance
+from tiplan.runtime.state.havens import served_stations, unmet_premises
 from tiplan.simulator.pace import Pace
 from tiplan.simulator.simulate import simulate
-from tiplan.support.notes import taking_notes
-from tiplan.support.progress import on_progress, report
-from tiplan.tools.generate import are_apart, draw_agents
 
 RUNS, MAX_DELAY = 8, 0.1
 _TRIPS, _LEAST_TIMESTEPS = 60, 2000

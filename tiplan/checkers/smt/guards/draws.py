@@ -11,16 +11,16 @@ from types import FrameType
 from typing import Any
 
 from tiplan.checkers.smt.trusted.state import ORDERED
-from tiplan.jit.form import Place
-from tiplan.jit.surroundings import is_library_file
-from tiplan.language.agent import Agent
-from tiplan.language.fields import Field, Integer, NearbyNodes
-from tiplan.language.planner import fields_of
-from tiplan.language.site import has_order
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
+from tiplan.compiler.form import Place
+from tiplan.compiler.surroundings import is_library_file
+from tiplan.messages.errors import PlannerError
 from tiplan.model.trace import CONTRACTED, EXTENDED, NOWHERE, REQUESTING, Configuration, Step
-from tiplan.support.errors import PlannerError
+from tiplan.runtime.language.agent import Agent
+from tiplan.runtime.language.fields import Field, Integer, NearbyNodes
+from tiplan.runtime.language.planner import fields_of
+from tiplan.runtime.language.site import has_order
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 
 _MOST_LINES = 20_000
 _OWN_PRIORITY = vars(Agent)["own_priority"].fget

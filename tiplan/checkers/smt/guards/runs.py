@@ -9,14 +9,14 @@ from tiplan.checkers.smt.trusted.formulas import Formula, NoPython
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
 from tiplan.checkers.smt.trusted.solver import Oracle
 from tiplan.checkers.verdicts import Finding
-from tiplan.language.planner import Planner
-from tiplan.machine.system import System
+from tiplan.messages.errors import PlannerError
+from tiplan.messages.notes import taking_notes
+from tiplan.messages.progress import on_progress, report
 from tiplan.model.trace import NO_ERRORS
 from tiplan.properties import PROPERTIES
 from tiplan.properties.kinds import Property
-from tiplan.support.errors import PlannerError
-from tiplan.support.notes import taking_notes
-from tiplan.support.progress import on_progress, report
+from tiplan.runtime.language.planner import Planner
+from tiplan.runtime.stepping.system import System
 
 FEW_STATES = 20_000
 

@@ -25,9 +25,9 @@ from tiplan.checkers.smt.trusted.site import SITE, Site
 from tiplan.checkers.smt.trusted.solver import Oracle, Problem
 from tiplan.checkers.smt.trusted.state import GOAL, ORDERED, State, stored_value
 from tiplan.checkers.smt.trusted.universe import AGENT, FACT_SORTS, NODE, PRIORITY, Term, any_of
-from tiplan.machine.system import System
+from tiplan.messages.progress import report
 from tiplan.model.trace import CONTRACTED, MODE_NAMES, Configuration
-from tiplan.support.progress import report
+from tiplan.runtime.stepping.system import System
 
 _DRAWS, _MOST_STEPS, _MOST_ANSWERS = 1200, 90, 24
 """So many steps are taken, and of these the most unlike are put to z3."""

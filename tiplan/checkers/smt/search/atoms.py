@@ -10,8 +10,8 @@ from itertools import combinations, permutations, product
 from typing import Any
 
 from tiplan.checkers.smt.trusted.state import State, name_in
-from tiplan.language.fields import Field, Integer
-from tiplan.memory.facts import Request
+from tiplan.runtime.language.fields import Field, Integer
+from tiplan.runtime.state.facts import Request
 
 Meaning = Callable[[State, Mapping[str, Any]], Any]
 """From a state, and what `a`, `b` and `n` stand for."""

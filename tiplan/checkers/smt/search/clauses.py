@@ -12,7 +12,7 @@ import numpy as np
 from tiplan.checkers.smt.search.atoms import Atom
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, NODE, Term, all_of, negation
-from tiplan.language.fields import Field
+from tiplan.runtime.language.fields import Field
 
 _LONGEST = 4
 _AT_ONCE = 4

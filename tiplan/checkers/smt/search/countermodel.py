@@ -12,7 +12,7 @@ from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.solver import Oracle, Problem
 from tiplan.checkers.smt.trusted.state import GOAL, State, name_in
 from tiplan.checkers.smt.trusted.universe import AGENT, NODE, PRIORITY, Term, Universe, any_of
-from tiplan.jit.form import Place
+from tiplan.compiler.form import Place
 from tiplan.model.trace import MODE_NAMES
 
 _SHARE_OF_A_QUERY = 0.02

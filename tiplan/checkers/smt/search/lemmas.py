@@ -18,8 +18,8 @@ from tiplan.checkers.smt.trusted.formulas import Formula
 from tiplan.checkers.smt.trusted.induction import CASES, Induction
 from tiplan.checkers.smt.trusted.properties import FOUNDATION
 from tiplan.checkers.smt.trusted.solver import Problem
-from tiplan.machine.system import System
-from tiplan.support.progress import report
+from tiplan.messages.progress import report
+from tiplan.runtime.stepping.system import System
 
 _MOST_STEPS = 1500
 _SHARE_OF_A_QUERY = 0.02

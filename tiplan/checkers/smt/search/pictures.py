@@ -11,9 +11,9 @@ from tiplan.checkers.smt.search.clauses import Picture
 from tiplan.checkers.smt.search.countermodel import elements
 from tiplan.checkers.smt.trusted.state import State, stored_value
 from tiplan.checkers.smt.trusted.universe import AGENT, BOOL, INT, NODE, PRIORITY, Function, Term
-from tiplan.memory.facts import Request, new_facts
 from tiplan.model.graph import Graph
 from tiplan.model.trace import Configuration
+from tiplan.runtime.state.facts import Request, new_facts
 
 
 def of_states(

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from tiplan.checkers.smt.trusted.premises import Premise, TableFits
-from tiplan.language.planner import Planner
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
-from tiplan.memory.facts import Request
+from tiplan.messages.errors import InputError
 from tiplan.model.graph import Graph
 from tiplan.model.groups import Group, conflicts_among, place_between
 from tiplan.model.instance import Instance
 from tiplan.model.trace import Configuration, Step
-from tiplan.support.errors import InputError
+from tiplan.runtime.language.planner import Planner
+from tiplan.runtime.state.facts import Request
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 
 _SHAPES = (
     *("01", "012", "0120", "0123", "01230", "10 12 13", "0120 23", "01230 02", "01234"),

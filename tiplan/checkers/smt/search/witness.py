@@ -11,10 +11,10 @@ from tiplan.checkers.smt.trusted.formulas import Formula
 from tiplan.checkers.smt.trusted.state import stored_value
 from tiplan.checkers.smt.trusted.universe import AGENT
 from tiplan.checkers.smt.trusted.violations import Run
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
 from tiplan.model.trace import Step, Trace
 from tiplan.properties.kinds import Property
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 
 
 def trace_of(model: Any, run: Run, violated: Property | Formula) -> Trace | None:

@@ -16,7 +16,7 @@ from tiplan.checkers.smt.theorems.causal_pibt.recovery import DEADLOCK_RECOVERY
 from tiplan.checkers.smt.trusted.formulas import Formula
 from tiplan.checkers.smt.trusted.liveness.theorem import Theorem
 from tiplan.checkers.smt.trusted.properties import STATED
-from tiplan.language.planner import Planner, fields_of
+from tiplan.runtime.language.planner import Planner, fields_of
 
 
 @dataclass(frozen=True)

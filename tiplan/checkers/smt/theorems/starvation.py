@@ -9,7 +9,7 @@ from tiplan.checkers.smt.trusted.liveness.statements import Agent
 from tiplan.checkers.smt.trusted.liveness.theorem import premise
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, Term
-from tiplan.language.planner import Planner
+from tiplan.runtime.language.planner import Planner
 
 hero = Ghost("hero", result=AGENT, is_constant=True)
 """The agent that is followed. What is always true is true whichever agent it is."""

@@ -27,8 +27,8 @@ from tiplan.checkers.smt.trusted.universe import (
     ite,
     negation,
 )
-from tiplan.jit.form import Place
-from tiplan.language.fields import NearbyNodes
+from tiplan.compiler.form import Place
+from tiplan.runtime.language.fields import NearbyNodes
 
 _LONG = 400
 _MOVED = "moved"

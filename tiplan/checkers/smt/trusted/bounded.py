@@ -13,9 +13,9 @@ from tiplan.checkers.smt.trusted.universe import Term
 from tiplan.checkers.smt.trusted.unrolling import Condition, Unrolling
 from tiplan.checkers.smt.trusted.violations import LIVENESS, Run, as_condition, is_free_of_deadlock
 from tiplan.checkers.verdicts import Finding
+from tiplan.messages.progress import report
 from tiplan.model.trace import Trace
 from tiplan.properties.kinds import Property
-from tiplan.support.progress import report
 
 Wanted = Property | Formula
 

@@ -14,13 +14,13 @@ import z3
 
 from tiplan.checkers.smt.trusted.state import State, key_of, name_in, unknown_state
 from tiplan.checkers.smt.trusted.universe import AGENT, NODE, AllInstances, Term
-from tiplan.jit.surroundings import is_library, is_ours
-from tiplan.language.agent import fault_of
-from tiplan.language.planner import Planner, fields_of, name_of
-from tiplan.language.site import AgentOnSite, has_order
+from tiplan.compiler.surroundings import is_library, is_ours
+from tiplan.messages.errors import PlannerError
 from tiplan.model.graph import Graph
 from tiplan.properties.kinds import Property
-from tiplan.support.errors import PlannerError
+from tiplan.runtime.language.agent import fault_of
+from tiplan.runtime.language.planner import Planner, fields_of, name_of
+from tiplan.runtime.language.site import AgentOnSite, has_order
 
 _OPERATORS = "write &, | and ~, since Python's and, or, not and if do not work on formulas"
 

@@ -34,10 +34,10 @@ from tiplan.checkers.smt.trusted.universe import (
     Term,
     negation,
 )
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System as Machine
+from tiplan.messages.progress import report
 from tiplan.model.trace import MODE_NAMES
-from tiplan.support.progress import report
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System as Machine
 
 CASES = ("initial", *MODE_NAMES)
 NEWS = "news"

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tiplan.checkers.smt.trusted.site import Site
-from tiplan.language.planner import Planner, has_waiting_rule
-from tiplan.machine.execution import Execution
-from tiplan.machine.system import System
-from tiplan.memory.facts import Request
 from tiplan.model.graph import Graph
 from tiplan.properties.standard import SEPARATION
+from tiplan.runtime.language.planner import Planner, has_waiting_rule
+from tiplan.runtime.state.facts import Request
+from tiplan.runtime.stepping.execution import Execution
+from tiplan.runtime.stepping.system import System
 
 
 @dataclass(frozen=True)

@@ -26,18 +26,18 @@ from tiplan.checkers.smt.trusted.universe import (
     equal,
     negation,
 )
-from tiplan.jit.form import Call, Const, Form, Let, Place, walk
-from tiplan.jit.front.translator import Untranslatable
-from tiplan.jit.primitives import is_lazy, keep_lists_in
-from tiplan.language.agent import agent_in
-from tiplan.language.fields import Field, Integer
-from tiplan.language.names import refuse_shadows
-from tiplan.language.planner import Planner, fields_of, place_of
-from tiplan.machine.loading import form_of, is_the_models
-from tiplan.memory.facts import Request
-from tiplan.memory.world import World
+from tiplan.compiler.form import Call, Const, Form, Let, Place, walk
+from tiplan.compiler.front.translator import Untranslatable
+from tiplan.compiler.primitives import is_lazy, keep_lists_in
+from tiplan.messages.errors import InputError
 from tiplan.model.trace import MODE_NAMES
-from tiplan.support.errors import InputError
+from tiplan.runtime.language.agent import agent_in
+from tiplan.runtime.language.fields import Field, Integer
+from tiplan.runtime.language.names import refuse_shadows
+from tiplan.runtime.language.planner import Planner, fields_of, place_of
+from tiplan.runtime.state.facts import Request
+from tiplan.runtime.state.world import World
+from tiplan.runtime.stepping.loading import form_of, is_the_models
 
 
 class Relation:

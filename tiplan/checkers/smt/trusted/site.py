@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple
 
-from tiplan.language.agent import agent_in, world_of
-from tiplan.language.planner import Planner
-from tiplan.machine.system import System
-from tiplan.memory.exclusions import exclusions_of
-from tiplan.memory.facts import Request, new_facts
-from tiplan.memory.havens import ways_for
-from tiplan.memory.ways import Ways, is_obstructed, onward_to
 from tiplan.model.instance import Instance
+from tiplan.runtime.language.agent import agent_in, world_of
+from tiplan.runtime.language.planner import Planner
+from tiplan.runtime.state.exclusions import exclusions_of
+from tiplan.runtime.state.facts import Request, new_facts
+from tiplan.runtime.state.havens import ways_for
+from tiplan.runtime.state.ways import Ways, is_obstructed, onward_to
+from tiplan.runtime.stepping.system import System
 
 
 class Site:

@@ -13,7 +13,7 @@ from pathlib import Path
 import z3
 
 from tiplan.checkers.smt.trusted.universe import Term
-from tiplan.support.files import PathArg, write_atomically
+from tiplan.host.files import PathArg, write_atomically
 
 _LONGEST_MILLISECONDS = 2**32 - 1
 

@@ -16,8 +16,8 @@ from tiplan.checkers.smt.trusted.universe import (
     Term,
     Universe,
 )
-from tiplan.language.fields import Field, Integer, NearbyNodes
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING, AgentState, Configuration
+from tiplan.runtime.language.fields import Field, Integer, NearbyNodes
 
 Schema = dict[str, tuple[tuple[str, ...], str]]
 """The sorts of each field's arguments and of its value."""

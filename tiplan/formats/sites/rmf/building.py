@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from tiplan.formats.sites.rmf.levels import Level, Projection, alignment, point_of, projections
 from tiplan.formats.sites.rmf.traffic import Key, Lane, Vertex, chosen_lanes, graph_of
-from tiplan.formats.text import quoted
-from tiplan.formats.yaml_tree import Node
+from tiplan.formats.syntax.text import quoted
+from tiplan.formats.syntax.yaml_tree import Node
+from tiplan.messages.notes import note
 from tiplan.model.graph import Graph
-from tiplan.support.notes import note
 
 _SHAFT_GAP = 0.05
 """In metres. Open-RMF counts the gap round a cabin as inside it."""

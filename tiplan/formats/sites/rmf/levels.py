@@ -8,9 +8,9 @@ from itertools import combinations
 from statistics import fmean
 
 from tiplan.formats.sites.rmf.traffic import Lane, Parameters, Vertex
-from tiplan.formats.text import quoted
-from tiplan.formats.yaml_tree import Node
-from tiplan.support.notes import note
+from tiplan.formats.syntax.text import quoted
+from tiplan.formats.syntax.yaml_tree import Node
+from tiplan.messages.notes import note
 
 _METRES_A_PIXEL = 0.05
 _METRES_A_DEGREE = 111_320

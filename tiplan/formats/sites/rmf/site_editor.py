@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from tiplan.formats.sites.rmf.levels import point_of
 from tiplan.formats.sites.rmf.traffic import Key, Lane, Parameters, Vertex, chosen_lanes, graph_of
-from tiplan.formats.text import quoted
-from tiplan.formats.yaml_tree import Node
+from tiplan.formats.syntax.text import quoted
+from tiplan.formats.syntax.yaml_tree import Node
+from tiplan.messages.notes import note
 from tiplan.model.graph import Graph
-from tiplan.support.notes import note
 
 _TAGS = {"Charger": "is_charger", "ParkingSpot": "is_parking_spot"}
 

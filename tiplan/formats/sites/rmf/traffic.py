@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tiplan.formats.sites.layout import Layout, Members, Place, choose_graph
-from tiplan.formats.text import quoted
-from tiplan.formats.yaml_tree import Node
+from tiplan.formats.syntax.text import quoted
+from tiplan.formats.syntax.yaml_tree import Node
+from tiplan.messages.notes import note
+from tiplan.messages.wording import counted
 from tiplan.model.graph import Graph
-from tiplan.support.notes import note
-from tiplan.support.wording import counted
 
 _PARKING = ("is_charger", "is_parking_spot")
 _STATIONS = (*_PARKING, "pickup_dispenser", "dropoff_ingestor")

@@ -21,11 +21,11 @@ from tiplan.checkers.smt.trusted.places import (
 from tiplan.checkers.smt.trusted.site import Site
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, NODE, Term
-from tiplan.jit import I32, Struct, kernel
-from tiplan.machine.system import System
-from tiplan.memory.havens import stops_cut_off
-from tiplan.memory.ways import Ways, is_obstructed, onward_to
-from tiplan.support.progress import report
+from tiplan.compiler import I32, Struct, kernel
+from tiplan.messages.progress import report
+from tiplan.runtime.state.havens import stops_cut_off
+from tiplan.runtime.state.ways import Ways, is_obstructed, onward_to
+from tiplan.runtime.stepping.system import System
 
 start = Ghost("start", (AGENT,), NODE, first=lambda s, a: s.tail(a), is_constant=True)
 
@@ -137,7 +137,8 @@ def _bars(ways: Ways, place: int, tail: int, head: int) -> bool:
 def _has_sound_tables(system: System) -> bool:
     """For every three nodes."""
     site = Site(system.instance)
-    nodes, lanes = np.arange(len(site.graph)), set(map(tuple, site.graph.lanes.tolist()))
+    nodes = np.arange(len(site.graph), dtype=np.int32)
+    lanes = set(map(tuple, site.graph.lanes.tolist()))
     for target in nodes.tolist():
         report(f"testing the ways to node {target + 1:,} of {len(nodes):,}")
         onward, here, moves = onward_to(site.ways, target), nodes, np.zeros(len(nodes), np.int32)

@@ -19,7 +19,7 @@ from tiplan.checkers.smt.trusted.places import bars, is_haven, obstructs, way
 from tiplan.checkers.smt.trusted.premises import Premise
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import AGENT, Term
-from tiplan.language.planner import has_waiting_rule
+from tiplan.runtime.language.planner import has_waiting_rule
 
 
 def place(s: State, a: Term) -> Term:

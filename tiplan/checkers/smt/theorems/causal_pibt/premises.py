@@ -11,7 +11,7 @@ from tiplan.checkers.smt.trusted.liveness.theorem import premise
 from tiplan.checkers.smt.trusted.premises import TWO_WAY
 from tiplan.checkers.smt.trusted.state import State
 from tiplan.checkers.smt.trusted.universe import NODE, Function, Term
-from tiplan.language.planner import Planner
+from tiplan.runtime.language.planner import Planner
 
 hole = Ghost("hole", result=NODE)
 """Any node that is nobody's tail."""

@@ -40,10 +40,10 @@ from tiplan.checkers.smt.trusted.universe import (
     any_of,
     negation,
 )
-from tiplan.jit import form
-from tiplan.jit.arena import Arena
-from tiplan.jit.form import Statement, Var
-from tiplan.jit.front.iteration import steps
+from tiplan.compiler import form
+from tiplan.compiler.arena import Arena
+from tiplan.compiler.form import Statement, Var
+from tiplan.compiler.front.iteration import steps
 
 Carried = dict[Var, Value]
 

@@ -41,14 +41,14 @@ from tiplan.checkers.smt.trusted.universe import (
     equal,
     negation,
 )
-from tiplan.jit.arena import Arena
-from tiplan.jit.form import Call, Form, Raise, Routine, walk
-from tiplan.language import agent as agents
-from tiplan.language.agent import Agent
-from tiplan.language.fields import Field, Integer, NearbyNodes
-from tiplan.language.planner import Planner, fields_of, reluctance
-from tiplan.language.stored_sets import NearbySet, NodeSet, Zone
+from tiplan.compiler.arena import Arena
+from tiplan.compiler.form import Call, Form, Raise, Routine, walk
 from tiplan.model.trace import CONTRACTED, EXTENDED, REQUESTING
+from tiplan.runtime.language import agent as agents
+from tiplan.runtime.language.agent import Agent
+from tiplan.runtime.language.fields import Field, Integer, NearbyNodes
+from tiplan.runtime.language.planner import Planner, fields_of, reluctance
+from tiplan.runtime.language.stored_sets import NearbySet, NodeSet, Zone
 
 _NO_NODE = "that is not a node"
 

@@ -34,7 +34,7 @@ from tiplan.checkers.smt.trusted.universe import (
     ite,
     negation,
 )
-from tiplan.jit.form import Let
+from tiplan.compiler.form import Let
 from tiplan.model.trace import NOWHERE
 
 _MOST_CASES = 64

@@ -13,8 +13,8 @@ from tiplan.checkers.smt.trusted.derive.values import (
     zero_or_one,
 )
 from tiplan.checkers.smt.trusted.universe import FALSE, TRUE, Term, all_of, any_of, negation
-from tiplan.jit import form
-from tiplan.jit.form import Atom, Const, Place, Statement, Var
+from tiplan.compiler import form
+from tiplan.compiler.form import Atom, Const, Place, Statement, Var
 
 
 @dataclass

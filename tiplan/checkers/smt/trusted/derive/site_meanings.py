@@ -10,10 +10,10 @@ from tiplan.checkers.smt.trusted.derive.meanings import Meanings, view
 from tiplan.checkers.smt.trusted.derive.values import Node, SetName, Value
 from tiplan.checkers.smt.trusted.state import key_of
 from tiplan.checkers.smt.trusted.universe import BOOL, FALSE, TRUE, Term
-from tiplan.language import agent_sets, site
-from tiplan.language.fields import Agents, Blocks
-from tiplan.language.planner import fields_of
-from tiplan.language.site import AgentOnSite
+from tiplan.runtime.language import agent_sets, site
+from tiplan.runtime.language.fields import Agents, Blocks
+from tiplan.runtime.language.planner import fields_of
+from tiplan.runtime.language.site import AgentOnSite
 
 
 class SiteMeanings(Meanings):

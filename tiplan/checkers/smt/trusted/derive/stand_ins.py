@@ -7,10 +7,10 @@ them by name.
 import operator
 from typing import Any
 
-from tiplan.jit.front import prelude
-from tiplan.jit.front.prelude import ABSENT, acting_as, any_order, header_of
-from tiplan.language.contest import Contest
-from tiplan.memory.facts import Facts
+from tiplan.compiler.front import prelude
+from tiplan.compiler.front.prelude import ABSENT, acting_as, any_order, header_of
+from tiplan.runtime.language.contest import Contest
+from tiplan.runtime.state.facts import Facts
 
 
 def assume(condition: bool) -> None: ...

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import z3
 
 from tiplan.checkers.smt.trusted.universe import FALSE, TRUE, Term, all_of, any_of, ite, negation
-from tiplan.jit.form import Place
+from tiplan.compiler.form import Place
 
 Value: TypeAlias = Any
 """A z3 term (a truth value, number, agent or priority), or one of the classes below."""

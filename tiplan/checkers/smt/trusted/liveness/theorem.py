@@ -8,8 +8,8 @@ from tiplan.checkers.smt.trusted.ghosts import Ghost
 from tiplan.checkers.smt.trusted.liveness.rule import Fact, Maker
 from tiplan.checkers.smt.trusted.liveness.statements import statement
 from tiplan.checkers.smt.trusted.premises import Premise
-from tiplan.machine.system import System
 from tiplan.model.trace import MODE_NAMES
+from tiplan.runtime.stepping.system import System
 
 RULE_PREMISES = (
     "there are finitely many agents and nodes, and each agent is activated again and again",

@@ -1,0 +1,1 @@
+"""Bare graphs: edge lists, GraphML and node-link JSON."""

@@ -1,0 +1,1 @@
+"""A graph with its agents, from any format."""

@@ -1,0 +1,1 @@
+"""What tiplan writes and reads back: traces, tables of results, and experiments."""

@@ -1,0 +1,1 @@
+"""The computer that tiplan runs on: cores, memory, files, signals and worker processes."""

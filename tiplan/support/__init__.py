@@ -1,1 +1,0 @@
-"""Errors, progress reports and safe writing: what every layer needs."""

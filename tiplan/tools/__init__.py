@@ -1,1 +1,0 @@
-"""Making, checking, recording and describing the model's objects."""
