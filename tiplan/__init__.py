@@ -20,6 +20,8 @@ _EXPORTS = {
     "checkers.smt": "ProofResult formula prove",
     "checkers.verdicts": "Finding",
     "fleet.fleet": "Fleet Grant RobotStatus",
+    "fleet.vda5050.broker": "Broker",
+    "fleet.vda5050.drive": "drive",
     "formats.instances.description": "Description",
     "formats": "describe read_instance read_plan "
     "write_instance write_map write_plan write_scenario",
@@ -57,6 +59,8 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from tiplan.checkers.smt import ProofResult as ProofResult, formula as formula, prove as prove
     from tiplan.checkers.verdicts import Finding as Finding
     from tiplan.fleet.fleet import Fleet as Fleet, Grant as Grant, RobotStatus as RobotStatus
+    from tiplan.fleet.vda5050.broker import Broker as Broker
+    from tiplan.fleet.vda5050.drive import drive as drive
     from tiplan.formats import (
         describe as describe,
         read_instance as read_instance,

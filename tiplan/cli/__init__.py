@@ -20,6 +20,7 @@ from tiplan.messages.wording import printable
 COMMANDS = (
     "describe",
     "assess",
+    "drive",
     "check",
     "replay",
     "census",

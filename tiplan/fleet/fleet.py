@@ -191,6 +191,11 @@ class Fleet:
             any(each.is_anywhere or self._suspect(each) & self._held(own) for each in others),
         )
 
+    @property
+    def instance(self) -> Instance:
+        """The site, with the robots where the rule's run began."""
+        return self._rule.instance
+
     def save(self) -> dict[str, Any]:
         """All of its state, fit for `json.dumps`. Store it before you send the grants."""
         state = {
@@ -204,7 +209,7 @@ class Fleet:
             "turns": self._turns,
             "rule": self._rule.save(),
         }
-        return {"tiplan_format": FORMAT, "digest": _digest(state), **json.loads(json.dumps(state))}
+        return {"tiplan_format": FORMAT, "digest": digest(state), **json.loads(json.dumps(state))}
 
     @classmethod
     def restore(
@@ -221,7 +226,7 @@ class Fleet:
         """
         state = dict(saved) if isinstance(saved, Mapping) else {}
         require_format(state.pop("tiplan_format", None), FORMAT, "the saved fleet")
-        if state.pop("digest", None) != _digest(state):
+        if state.pop("digest", None) != digest(state):
             raise InputError("the saved fleet is damaged")
         if state["site"] != _site_digest(graph):
             raise InputError("the fleet was saved with other nodes, lanes, groups or radius")
@@ -360,8 +365,8 @@ class Fleet:
 def _site_digest(graph: Graph) -> str:
     groups = sorted(sorted(group.places) for group in graph.groups if not group.same_direction)
     names = [graph.name(node) for node in range(len(graph))]
-    return _digest([names, graph.lanes.tolist(), groups, graph.conflicts])
+    return digest([names, graph.lanes.tolist(), groups, graph.conflicts])
 
 
-def _digest(data: object) -> str:
+def digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True, default=int).encode()).hexdigest()[:16]

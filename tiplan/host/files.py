@@ -10,8 +10,11 @@ from tiplan.messages.errors import InputError
 PathArg = str | os.PathLike[str]
 
 
-def write_atomically(path: PathArg, content: str | bytes) -> Path:
-    """Write `content` (text as UTF-8), making any missing folders."""
+def write_atomically(path: PathArg, content: str | bytes, *, lasting: bool = False) -> Path:
+    """Write `content` (text as UTF-8), making any missing folders.
+
+    If `lasting`, not even a power cut brings the old content back.
+    """
     path = Path(path)
     data = content.encode() if isinstance(content, str) else content
     try:
@@ -19,9 +22,19 @@ def write_atomically(path: PathArg, content: str | bytes) -> Path:
             path.write_bytes(data)  # A pipe or device must be fed, not replaced.
         else:
             _replace(path.resolve(), data)
+        if lasting:
+            _flush(path.resolve().parent)
     except OSError as error:
         raise InputError(f"cannot write here: {error.strerror}", path) from error
     return path
+
+
+def _flush(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _replace(path: Path, data: bytes) -> None:

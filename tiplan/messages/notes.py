@@ -27,6 +27,13 @@ def notes_so_far() -> list[str]:
     return list(_taken.get() or ())
 
 
+def notes_taken_since() -> list[str]:
+    """Hands them over, for a command that runs on and on."""
+    notes = notes_so_far()
+    (_taken.get() or []).clear()
+    return notes
+
+
 def note(text: str) -> None:
     if (notes := _taken.get()) is None:
         warnings.warn(text, Note, stacklevel=2)
