@@ -121,15 +121,12 @@ class Motion:
 
 
 def _retimed_goals(recording: Recording) -> Ints:
-    """The new goals, at the timesteps that the arrivals have in a plan."""
-    goals, rows = list(recording.instance.goals), recording.new_goals.copy()
-    handed = int((rows[:, 0] == 0).sum())
-    for _, agent, node in rows[:handed].tolist():
-        goals[agent] = node
-    for time, agent, node in recording.timed_moves[0].tolist() if len(rows) else ():
-        if node == goals[agent]:
-            rows[handed, 0], goals[agent] = time, rows[handed, 2]
-            handed += 1
+    """Each new goal, at the timestep that its agent's last move before it has in a plan."""
+    rows, moves, retimed = recording.new_goals.copy(), recording.moves, recording.timed_moves[0]
+    for agent in np.unique(rows[:, 1]):
+        own, given = moves[:, 1] == agent, rows[:, 1] == agent
+        finished = np.searchsorted(moves[own, 0], rows[given, 0], side="right")
+        rows[given, 0] = np.append(0, retimed[own, 0])[finished]
     return rows
 
 

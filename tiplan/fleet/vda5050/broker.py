@@ -111,10 +111,8 @@ class Connection:
         return number not in self._unconfirmed
 
     def _connect(self) -> None:
-        port, deadline = (
-            self._parts.port or _PORTS[self._parts.scheme],
-            time.monotonic() + _PATIENCE,
-        )
+        port = self._parts.port or _PORTS[self._parts.scheme]
+        deadline = time.monotonic() + _PATIENCE
         while True:
             try:
                 self._client.connect(self._parts.hostname or "", port, keepalive=15)

@@ -37,9 +37,8 @@ class Contact:
             self.sent_at = now
             yield link.addressed("order", link.unconfirmed)
         kind = self._wanted_action(now, is_in_danger)
-        if kind and (
-            now - self.asked_at >= REPEAT_AFTER or (kind, link.pause) == ("startPause", "")
-        ):
+        is_urgent = kind == "startPause" and not link.pause
+        if is_urgent or (kind and now - self.asked_at >= REPEAT_AFTER):
             self.asked_at = now
             action_id = _end_of(link.pause) if kind == "stopPause" else new_id()
             link.pause = action_id if kind == "startPause" else link.pause

@@ -65,7 +65,7 @@ def drive(
             if master.awaited not in (awaited, ""):
                 remark(f"waiting for {master.awaited}")
             awaited = master.awaited
-    return master.logbook and master.logbook.recording()
+    return master.logbook.recording() if master.logbook else None
 
 
 def _exchange(
@@ -78,7 +78,7 @@ def _exchange(
     """The disk comes first: what was neither acknowledged nor sent is not missed after a crash."""
     batch, now = connection.take(_TICK), time.monotonic()
     for message in batch:
-        master.receive(message.topic, message.payload, now)
+        master.receive(message.topic, bytes(message.payload), now)
     master.tick(now)
     while in_transit and connection.is_delivered(in_transit[0]):
         del in_transit[0], master.events[0]
