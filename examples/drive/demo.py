@@ -18,10 +18,19 @@ STARTS = {"acme/r1": "goods_in", "acme/r2": "charger", "acme/r3": "lathe"}
 STATIONS, ORDERS = ["goods_in", "charger", "lathe", "packing"], 12
 
 
+def orders() -> list[dict]:
+    chance, robots = random.Random(1), list(STARTS)
+    made = [
+        {"id": f"o{k}", "robot": robots[k % len(robots)], "to": chance.choice(STATIONS)}
+        for k in range(ORDERS)
+    ]
+    return [{"topic": "tiplan/orders", "payload": json.dumps(order), "qos": 1} for order in made]
+
+
 def main(page: str = "results/drive.html") -> int:
     if advice := stage.missing():
         sys.exit(advice)
-    port, chance, served = stage.free_port(), random.Random(1), 0
+    port, served = stage.free_port(), 0
     command = [sys.executable, "-m", "tiplan", "drive", SITE, "--record", page]
     command += ["--broker", f"mqtt://127.0.0.1:{port}", *(f"--robot={name}" for name in STARTS)]
     with ExitStack() as running:
@@ -39,9 +48,8 @@ def main(page: str = "results/drive.html") -> int:
         )
         for line in master.stdout:
             print(line, end="", flush=True)
-            for k in range(ORDERS) if line.startswith("ready") else ():
-                order = {"id": f"o{k}", "robot": [*STARTS][k % 3], "to": chance.choice(STATIONS)}
-                publish.single("tiplan/orders", json.dumps(order), 1, False, "127.0.0.1", port)
+            if line.startswith("ready"):
+                publish.multiple(orders(), "127.0.0.1", port)
             served += line.startswith("arrived")
             if served == ORDERS and line.startswith("arrived"):
                 master.terminate()

@@ -2,7 +2,7 @@
 
 import enum
 
-from planners.reserving import (
+from reserving import (
     Zone as Zone,
     reservations_are_exclusive as reservations_are_exclusive,
 )

@@ -15,7 +15,7 @@ import pytest
 import z3
 
 from tiplan import Graph, Instance, check, prove, read_instance
-from tiplan.checkers.smt.theorems import THEOREMS
+from tiplan.checkers.smt.theorems import THEOREMS, starvation
 from tiplan.checkers.smt.theorems.causal_pibt import (
     calm,
     ending,
@@ -111,7 +111,7 @@ def nothing(s: State):
         (premises.biconnected, "a-first-try-cannot-fail"),
         (premises.free_node, "a-first-try-cannot-fail"),
         (premises.shortest_ways, "off-course-settles"),
-        (premises.waiting_comes_first, "higher-owner-dies-out"),
+        (starvation.waiting_comes_first, "higher-owner-dies-out"),
         (reachability.hero_never_arrives, "hero-keeps-its-goal"),
     ],
     ids=lambda value: getattr(value, "name", ""),
