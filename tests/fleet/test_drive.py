@@ -110,7 +110,7 @@ def lif_site(folder):
     places = {f"N{k}": place for k, place in enumerate(ring)}
     places |= {f"S{k}": (x, 7 if y else -3) for k, (x, y) in enumerate(ring)}
     both = [("N1", "N4"), *((f"N{k}", f"S{k}") for k in range(6))]
-    lanes = [*pairwise([*places][:6] + ["N0"]), *both, *(lane[::-1] for lane in both)]
+    lanes = [*pairwise(f"N{k % 6}" for k in range(7)), *both, *(lane[::-1] for lane in both)]
     kind = [{"vehicleTypeId": "cart"}]
     nodes = [
         {"nodeId": name, "mapId": "floor", "nodePosition": {"x": x, "y": y}}

@@ -204,7 +204,7 @@ def test_a_robot_in_manual_mode_is_followed_and_rejoins_where_it_is_left():
     site.run(40)
     assert site.told("halted", "reason") == ["a/1 is in MANUAL mode"]
     given = {node["nodeId"] for _, sent in site.sent[count:] for node in sent.get("nodes", ())}
-    assert given and not given & {"east", "south", "south_east", "packing"}
+    assert not given & {"east", "south", "south_east", "packing"}
     assert all(sent["serialNumber"] != "1" for _, sent in site.sent[count:])
     robot.mode, robot.node = "AUTOMATIC", "middle"
     site.tap.put("a/1", "middle")

@@ -7,8 +7,9 @@ from math import inf
 from tiplan.fleet.vda5050.link import Link
 from tiplan.fleet.vda5050.messages import CONTROLLED, Json, Report
 
-REPEAT_AFTER, RETRY_AFTER, SILENT_AFTER = 1.0, 10.0, 35.0
-"""Seconds: without an answer; after a rejection; without a state, which is due every 30."""
+REPEAT_AFTER, RETRY_AFTER = 1.0, 10.0
+"""Seconds until a message is sent again: if it had no answer, and if it was rejected."""
+STATE_EVERY, SILENT_AFTER = 30.0, 35.0
 
 
 @dataclass
@@ -57,8 +58,9 @@ class Contact:
             link.pause = ""
         if link.pause and not is_in_danger:
             return "stopPause"
-        is_awaited = link.jobs or link.ahead or link.trouble  # Its last state may have been lost.
-        return "stateRequest" if is_awaited and now - self.heard_at >= 2 * REPEAT_AFTER else ""
+        # Its last state may have been lost.
+        patience = 2 * REPEAT_AFTER if link.jobs or link.ahead or link.trouble else STATE_EVERY
+        return "stateRequest" if now - self.heard_at >= patience else ""
 
 
 def _end_of(pause: str) -> str:
