@@ -39,9 +39,13 @@ class Atom:
 
 @dataclass(frozen=True)
 class _Place:
+    """A node, or a number that a field or a table holds."""
+
     text: str
     node: Meaning
     exists: Meaning = lambda s, v: s.tail(v["a"]) == s.tail(v["a"])
+    condition: str = ""
+    """In Python, when it exists; needed where it is an error to ask otherwise."""
 
 
 def atoms_for(declared: Mapping[str, Field], requests: Sequence[Request]) -> list[Atom]:
@@ -61,6 +65,7 @@ def atoms_for(declared: Mapping[str, Field], requests: Sequence[Request]) -> lis
         *(_is_in(place, text, test) for place in anywhere for text, test in sets.items()),
         *(_same(p, q) for p, q in combinations(places, 2) if p.text[0] != q.text[0]),
         *_of_priorities(_of(declared, "priority")),
+        *_of_numbers(declared, places, [request for request in requests if request[0] == "number"]),
         joined,
     ]
 
@@ -115,6 +120,38 @@ def _same(p: _Place, q: _Place) -> Atom:
         return both | (~p.exists(s, v) & ~q.exists(s, v))
 
     return Atom(p.text, "==", q.text, meaning)
+
+
+def _of_numbers(
+    declared: Mapping[str, Field], places: list[_Place], tables: list[Request]
+) -> Iterator[Atom]:
+    """A field may remember what a table said of a place: the number of a lock, say."""
+
+    def stored(x: str, key: str) -> _Place:
+        return _Place(f"{x}.{name_in(key)}", lambda s, v: s.fields[key](v[x]))
+
+    def looked_up(table: Request, place: _Place) -> _Place:
+        x, is_head = place.text[0], place.text.endswith("head")
+        return _Place(
+            f"{x}.number({getattr(table[1], '__name__', None) or repr(table[1])}, {place.text})",
+            lambda s, v: s.universe.fact(table)(place.node(s, v)),
+            place.exists,
+            f"{x}.mode != tiplan.CONTRACTED and " * is_head,
+        )
+
+    def equal(p: _Place, q: _Place) -> Atom:
+        def meaning(s: State, v: Mapping[str, Any]) -> Any:
+            return p.exists(s, v) & q.exists(s, v) & (p.node(s, v) == q.node(s, v))
+
+        if condition := p.condition + q.condition:
+            return Atom(f"({condition}{p.text} == {q.text})", "", "", meaning)
+        return Atom(p.text, "==", q.text, meaning)
+
+    fields = [stored(x, key) for x in "ab" for key in _of(declared, "integer") if tables]
+    entries = [looked_up(table, place) for table, place in product(tables, places)]
+    yield from (equal(entry, _Place("0", lambda s, v: 0)) for entry in entries)
+    yield from (equal(p, q) for p, q in product(entries, fields) if p.text[0] == q.text[0])
+    yield from (equal(p, q) for p, q in combinations(fields, 2) if p.text[0] != q.text[0])
 
 
 def _of_priorities(keys: list[str]) -> Iterator[Atom]:

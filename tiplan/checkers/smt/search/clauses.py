@@ -61,7 +61,7 @@ class Picture:
     fields: Mapping[str, Any]
     """At [state, agent], and for a set or a link [state, agent, other]."""
     lanes: Any
-    zones: Mapping[Any, Any]
+    tables: Mapping[Any, Any]
 
 
 def rows_of(picture: Picture, declared: Mapping[str, Field], atoms: Sequence[Atom]) -> Any:
@@ -74,7 +74,7 @@ def rows_of(picture: Picture, declared: Mapping[str, Field], atoms: Sequence[Ato
     universe: Any = SimpleNamespace(
         adjacent=lambda node, other: picture.lanes[node, other],
         higher=np.greater,
-        fact=lambda request: picture.zones[request].__getitem__,
+        fact=lambda request: picture.tables[request].__getitem__,
     )
     fields = {k: lambda *at, array=v: array[which, *at] for k, v in picture.fields.items()}
     state = State(universe, declared, fields)

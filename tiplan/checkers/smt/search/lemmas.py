@@ -29,13 +29,13 @@ Step = tuple[Formula, str]
 
 def sampled_rows(induction: Induction, systems: Sequence[System], poll: Callable[[], None]) -> Any:
     relation, rows = induction.relation, []
-    atoms, zones = atoms_for(relation.declared, [*relation.requests]), _zones(induction)
+    atoms, tables = atoms_for(relation.declared, [*relation.requests]), _tables(induction)
     for system in systems:
         poll()
         report("sampling states, to propose lemmas from")
         if system.instance.agent_count > 1:
             states = visited_states(system)
-            picture = of_states(induction.before, system.instance.graph, states, zones)
+            picture = of_states(induction.before, system.instance.graph, states, tables)
             rows.append(rows_of(picture, relation.declared, atoms))
     return distinct(np.concatenate(rows)) if rows else None
 
@@ -82,7 +82,7 @@ class LemmaSearch:
 
     def _against(self, problem: Problem) -> list[Clause]:
         s, relation = self.induction.before, self.induction.relation
-        picture = of_model(s, problem.solver.model(), _zones(self.induction))
+        picture = of_model(s, problem.solver.model(), _tables(self.induction))
         rows = rows_of(picture, relation.declared, self.proposer.atoms)
         return self.proposer.against(rows, is_alone=picture.fields["tail"].shape[1] == 1)
 
@@ -123,5 +123,5 @@ class LemmaSearch:
         ]
 
 
-def _zones(induction: Induction) -> list[Any]:
-    return [request for request in induction.relation.requests if request[0] == "zone"]
+def _tables(induction: Induction) -> list[Any]:
+    return [request for request in induction.relation.requests if request[0] in ("zone", "number")]

@@ -17,7 +17,7 @@ from tiplan.runtime.state.facts import Request, new_facts
 
 
 def of_states(
-    s: State, graph: Graph, states: Sequence[Configuration], zones: Sequence[Request]
+    s: State, graph: Graph, states: Sequence[Configuration], requests: Sequence[Request]
 ) -> Picture:
     sizes, agents = {AGENT: len(states[0]), NODE: len(graph)}, range(len(states[0]))
     fields = {}
@@ -27,12 +27,15 @@ def of_states(
         fields[key] = np.array(cells).reshape(len(states), *map(sizes.get, domain))
     lanes, facts = np.zeros((len(graph), len(graph)), bool), new_facts(graph)
     lanes[*graph.lanes.T] = True
-    begins = {zone: facts.begin(facts.prepare(zone)) + 1 for zone in zones}
-    flags = {z: np.array(facts.words[k : k + len(graph)], bool) for z, k in begins.items()}
-    return Picture(fields, lanes, flags)
+    tables = {}
+    for request in requests:
+        is_zone = request[0] == "zone"
+        begin = facts.begin(facts.prepare(request)) + is_zone
+        tables[request] = np.array(facts.words[begin : begin + len(graph)], bool if is_zone else int)
+    return Picture(fields, lanes, tables)
 
 
-def of_model(s: State, model: Any, zones: Sequence[Request]) -> Picture:
+def of_model(s: State, model: Any, requests: Sequence[Request]) -> Picture:
     listed = {sort: elements(model, s.universe, sort) for sort in (AGENT, NODE, PRIORITY)}
     numbers = {term.get_id(): k for sort in (AGENT, NODE) for k, term in enumerate(listed[sort])}
 
@@ -41,7 +44,7 @@ def of_model(s: State, model: Any, zones: Sequence[Request]) -> Picture:
         if sort == PRIORITY:
             return sum(plain(s.higher(value, other), BOOL) for other in listed[PRIORITY])
         if sort == INT:
-            return int(value.as_long())
+            return max(min(int(value.as_long()), 2**62), -(2**62))
         return bool(z3.is_true(value)) if sort == BOOL else numbers.get(value.get_id(), 0)
 
     def table(function: Function, domain: Sequence[str], sort: str) -> Any:
@@ -51,5 +54,5 @@ def of_model(s: State, model: Any, zones: Sequence[Request]) -> Picture:
     return Picture(
         {key: table(s.fields[key], *sorts)[None] for key, sorts in s.schema.items()},
         table(s.adjacent, (NODE, NODE), BOOL),
-        {zone: table(s.universe.fact(zone), (NODE,), BOOL) for zone in zones},
+        {r: table(s.universe.fact(r), (NODE,), BOOL if r[0] == "zone" else INT) for r in requests},
     )
