@@ -1,4 +1,4 @@
-"""Hold the prover against real steps and the explorer, on so many generated rules.
+"""Hold the prover against real steps, on so many generated rules.
 
 Usage: python benchmarks/relation.py [RULES [FIRST_SEED]]
 """
@@ -11,6 +11,10 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 
 from conformance import compare
+
+from tiplan.checkers.smt.guards import steps
+
+steps._DRAWS, steps._MOST_STEPS, steps._MOST_ANSWERS = 240, 12, 6
 
 if __name__ == "__main__":
     rules, first = map(int, [*sys.argv[1:], *["200", "0"][len(sys.argv) - 1 :]])

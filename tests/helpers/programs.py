@@ -208,6 +208,17 @@ def source_of(seed):
     return f"{HEAD}    def when_contracted(self):\n{_indented(rule)}\ndef odd(self):\n{question}"
 
 
+def small_source_of(seed):
+    """For the prover, whose worlds have five nodes. A short rule is more often encoded."""
+    random = Random(seed)
+    rule = _expand("BLOCK", 2, random, 2)[1:] + "\n"
+    shown = "self.x, self.y = i, self.clamp(j if maybe is None else maybe)"
+    rule = _indented(_START) + rule + _indented(shown)
+    claim = _indented(_START + "return " + _expand("BOOL", 2, random, 0))
+    text = f"{HEAD}    def when_contracted(self):\n{_indented(rule)}\ndef claim(self):\n{claim}"
+    return text.replace("% 36", "% 4").replace("{0, 2, 35}", "{0, 2}")
+
+
 def names_in(source, file):
     """Run the text as a module whose source can be found."""
     linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file

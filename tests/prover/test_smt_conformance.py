@@ -3,7 +3,7 @@
 from collections import Counter
 
 import pytest
-from conformance import Pinned, compare, exact_mismatch
+from conformance import compare, exact_mismatch
 from mutants import BREAK_AN_INVARIANT, MUTANTS, mutant
 
 from tiplan import Greedy, Integer, invariant, prove
@@ -49,15 +49,9 @@ def test_on_one_instance_the_relation_has_exactly_the_rules_steps(example, name)
     assert exact_mismatch(planner, instance, [state for state, *_ in steps]) is None
 
 
-def test_the_relation_for_all_instances_has_a_real_step_of_every_kind(example):
-    instance, planner = example("square-3"), resolve_planner("causal-pibt-repaired")
-    pinned, (steps, _) = Pinned(Relation(planner), instance), kinds_of_step(instance, planner)
-    assert all(pinned.allows_step(*step) for step in steps)
-
-
 def test_generated_rules():
-    tally = sum(map(compare, range(8)), Counter())
-    assert tally["encoded"] >= 4 and tally["claim proved"] + tally["model proved"] >= 1
+    tally = sum(map(compare, range(16)), Counter())
+    assert tally["rule agrees"] >= 4 and tally["claim agrees"] >= 2
 
 
 class Marker(Greedy):

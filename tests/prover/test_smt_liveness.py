@@ -269,8 +269,9 @@ def interpret(monkeypatch):
     def give(module, **ghosts):
         logic = {"And": both, "Implies": lambda p, q: ~np.bool_(p) | q}
         for name, meaning in (logic | ghosts).items():
-            if hasattr(module, name):
-                monkeypatch.setattr(module, name, meaning)
+            for each in (module, starvation):
+                if hasattr(each, name):
+                    monkeypatch.setattr(each, name, meaning)
 
     return give
 
