@@ -95,7 +95,9 @@ GRAMMAR = {
 }
 _WORD = re.compile(rf"(?<![A-Z_])({'|'.join([*GRAMMAR, 'BLOCK', 'ROUND'])})\b")
 _START = "a, n, i, path, maybe, other, low = self, self.tail, 0, [], None, None, math.inf\n"
-_SEEN = "if maybe is not None: self.held.add(maybe)\nself.near = [n for n in path if n == self.tail]"
+_SEEN = (
+    "if maybe is not None: self.held.add(maybe)\nself.near = [n for n in path if n == self.tail]"
+)
 
 
 def _indented(text):

@@ -8,7 +8,10 @@ from mutants import BREAK_AN_INVARIANT, MUTANTS, mutant
 
 from tiplan import Greedy, Integer, invariant, prove
 from tiplan.checkers.coverage import instrumented
+from tiplan.checkers.smt.guards import Unconfirmed
+from tiplan.checkers.smt.guards.steps import compare_induction
 from tiplan.checkers.smt.request import resolve_wanted
+from tiplan.checkers.smt.search.samples import small_systems
 from tiplan.checkers.smt.theorems import BUILT_IN
 from tiplan.checkers.smt.trusted.activation import Activation
 from tiplan.checkers.smt.trusted.induction import Induction
@@ -66,10 +69,14 @@ class Marker(Greedy):
         self.seen = was_marked
 
 
-def test_a_loops_variables_come_from_the_state_before_its_writes(example):
-    instance = example("square-swap")
-    pinned, (steps, _) = Pinned(Relation(Marker), instance), kinds_of_step(instance, Marker)
-    assert len(steps) == 2 and all(pinned.allows_step(*step) for step in steps)
+def hold_against_real_steps(planner):
+    relation = Relation(planner)
+    systems = list(small_systems(planner, relation.requests))
+    compare_induction(Induction(relation, Oracle(3600)), systems, [], steps=True)
+
+
+def test_a_loops_variables_come_from_the_state_before_its_writes():
+    hold_against_real_steps(Marker)
 
 
 def test_a_premise_that_is_left_open_says_nothing():
@@ -92,8 +99,8 @@ def test_a_wrong_meaning_is_noticed(example, monkeypatch):
     assert any(after[agent]["mode"] == MODE_NAMES.index("extended") for _, agent, after in steps)
     monkeypatch.setattr(Activation, "extend", lambda self, agent: None)
     assert exact_mismatch(planner, instance, [state for state, *_ in steps]) == "fewer steps"
-    pinned = Pinned(Relation(planner), instance)
-    assert not all(pinned.allows_step(*step) for step in steps)
+    with pytest.raises(Unconfirmed, match="leave out a step"):
+        hold_against_real_steps(Greedy)
 
 
 def test_a_relation_with_no_steps_proves_nothing(monkeypatch):

@@ -31,7 +31,9 @@ def of_states(
     for request in requests:
         is_zone = request[0] == "zone"
         begin = facts.begin(facts.prepare(request)) + is_zone
-        tables[request] = np.array(facts.words[begin : begin + len(graph)], bool if is_zone else int)
+        tables[request] = np.array(
+            facts.words[begin : begin + len(graph)], bool if is_zone else int
+        )
     return Picture(fields, lanes, tables)
 
 
