@@ -75,7 +75,8 @@ GRAMMAR = {
     " | len(self.held) | min(INT, INT) | self.distance_to_goal(NODE) | self.cost(self.tail)"
     " | len([n for n in NODES if TEST]) | max((a.k for a in AGENTS), default=0)",
     "SHARE": "0.5 | low | 1.5 * INT | INT / 2 | math.inf",
-    "NODE": "(self.tail if maybe is None else maybe) | self.tail | n | AGENT.tail | self.goal | max(self.nearby_nodes(), key=lambda n: INT)"
+    "NODE": "(self.tail if maybe is None else maybe)"
+    " | self.tail | n | AGENT.tail | self.goal | max(self.nearby_nodes(), key=lambda n: INT)"
     " | next((n for n in NODES if TEST), self.tail) | sorted(self.nearby_nodes())[0]",
     "AGENT": "self | a | self.link | a.link | (self.occupant(n) if self.occupied(n) else self)",
     "NODES": "self.held | a.held | self.near | self.neighbours(n) | self.nearby_nodes() | path"

@@ -46,7 +46,7 @@ class KeepsAFraction(Greedy):
 
 @invariant
 def one_enters(a):
-    """True, but on many agents the count is no longer exact."""
+    """True, but on a large map the count is no longer exact."""
     return (
         a.mode != EXTENDED
         or sum(
@@ -66,8 +66,8 @@ def first_stays_away(a):
 
 
 def crowd():
-    graph = Graph.from_grid([[True] * 5] * 4)
-    return Instance(graph, tuple(range(1, 15)), (0, *range(2, 15)))
+    graph = Graph.from_grid([[True] * 14] * 14)
+    return Instance(graph, (0, 14, 75, 135), (1, 14, 75, 135))
 
 
 def reuse_handles(patch):
@@ -82,17 +82,15 @@ def reuse_handles(patch):
 
 
 def compare_fractions_by_identity(patch):
-    owner = next(
-        each for each in vars(loops).values() if "_differ" in getattr(each, "__dict__", ())
-    )
-    right = owner._differ
+    right, idle = loops.Loops._differ, loops.Loops._assume_idle_unless
 
     def differ(self, start, round, variables):
         fractions = [v for v in variables if not loops._has_formula(round.next(v))]
         is_other = any(start[v] is not round.next(v) for v in fractions)
         return TRUE if is_other else right(self, start, round, variables)
 
-    patch.setattr(owner, "_differ", differ)
+    patch.setattr(loops.Loops, "_differ", differ)
+    patch.setattr(loops.Loops, "_assume_idle_unless", lambda *given: idle(*given[:4], given[3]))
     return lambda: verdict(KeepsAFraction)
 
 

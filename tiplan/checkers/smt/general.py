@@ -15,6 +15,7 @@ from tiplan.checkers.smt.guards.runs import as_properties, counterexamples
 from tiplan.checkers.smt.guards.steps import compare_induction
 from tiplan.checkers.smt.search.countermodel import smallest_countermodel
 from tiplan.checkers.smt.search.lemmas import LemmaSearch, sampled_rows
+from tiplan.checkers.smt.search.quotas import quotas
 from tiplan.checkers.smt.search.samples import small_systems, with_variants
 from tiplan.checkers.smt.theorems import lemmas_for
 from tiplan.checkers.smt.trusted.formulas import Formula
@@ -89,11 +90,13 @@ class GeneralProof:
         best = self.inductions[0]
         if granted:
             best = self._induct(self._induction(granted, costs), goals, helpers)
-        left = [goal for goal in self._open(goals) if goal not in best.invariants]
-        if left and self._rows is not None:
-            hopeful = [goal for goal in goals if goal.name not in self.refuted]
-            if lemmas := LemmaSearch(best, self._rows).needed_for(hopeful, helpers):
-                self._induct(best, goals, lemmas)
+        for guesses in dict.fromkeys([(), tuple(quotas(self.relation))]):
+            left = [goal for goal in self._open(goals) if goal not in best.invariants]
+            if left and self._rows is not None:
+                hopeful = [goal for goal in goals if goal.name not in self.refuted]
+                search = LemmaSearch(best, self._rows)
+                if lemmas := search.needed_for(hopeful, [*helpers, *guesses]):
+                    self._induct(best, goals, lemmas)
         if not any(goal in best.invariants for goal in self._open(goals)):
             return
         for spared in (premise for premise in list(granted) if premise is not TWO_WAY):

@@ -56,9 +56,6 @@ def atoms_for(declared: Mapping[str, Field], requests: Sequence[Request]) -> lis
         if request[0] == "zone":
             name = getattr(request[1], "__name__", None) or repr(request[1])
             sets[f"a.zone({name})"] = lambda s, v, node, r=request: s.universe.fact(r)(node)
-    joined = Atom(
-        "a.adjacent(a.tail, b.tail)", "", "", lambda s, v: s.joined(*(s.tail(v[x]) for x in "ab"))
-    )
     return [
         *(atom for x in "ab" for atom in _of_one_agent(declared, x)),
         *(_link(key, x, y) for key in _of(declared, "agent") for x, y in product("ab", "ab")),
@@ -66,7 +63,7 @@ def atoms_for(declared: Mapping[str, Field], requests: Sequence[Request]) -> lis
         *(_same(p, q) for p, q in combinations(places, 2) if p.text[0] != q.text[0]),
         *_of_priorities(_of(declared, "priority")),
         *_of_numbers(declared, places, [request for request in requests if request[0] == "number"]),
-        joined,
+        *(_joined(p, q) for p, q in product(places[:2], places[2:])),
     ]
 
 
@@ -75,7 +72,8 @@ def _of(declared: Mapping[str, Field], kind: str) -> list[str]:
 
 
 def _places_of(x: str) -> list[_Place]:
-    head = _Place(f"{x}.head", lambda s, v: s.head(v[x]), lambda s, v: ~s.contracted(v[x]))
+    moves = f"{x}.mode != tiplan.CONTRACTED and "
+    head = _Place(f"{x}.head", lambda s, v: s.head(v[x]), lambda s, v: ~s.contracted(v[x]), moves)
     return [_Place(f"{x}.tail", lambda s, v: s.tail(v[x])), head]
 
 
@@ -97,11 +95,15 @@ def _of_one_agent(declared: Mapping[str, Field], x: str) -> Iterator[Atom]:
     yield from map(mode, ("contracted", "requesting", "extended"))
     for key, field in declared.items():
         if field.kind == "integer" and isinstance(field, Integer):
-            size = field.high - field.low + 1
+            size = _size(field)
             numbers = (
                 range(field.low, field.high + 1) if 2 < size <= _FEW_VALUES else [field.initial]
             )
             yield from (holding(key, number) for number in numbers)
+
+
+def _size(field: Field) -> int:
+    return field.high - field.low + 1 if isinstance(field, Integer) else 0
 
 
 def _link(key: str, x: str, y: str) -> Atom:
@@ -122,21 +124,29 @@ def _same(p: _Place, q: _Place) -> Atom:
     return Atom(p.text, "==", q.text, meaning)
 
 
+def _joined(p: _Place, q: _Place) -> Atom:
+    def meaning(s: State, v: Mapping[str, Any]) -> Any:
+        return p.exists(s, v) & q.exists(s, v) & s.joined(p.node(s, v), q.node(s, v))
+
+    text, condition = f"a.adjacent({p.text}, {q.text})", p.condition + q.condition
+    return Atom(f"({condition}{text})" if condition else text, "", "", meaning)
+
+
 def _of_numbers(
     declared: Mapping[str, Field], places: list[_Place], tables: list[Request]
 ) -> Iterator[Atom]:
-    """A field may remember what a table said of a place: the number of a lock, say."""
+    """A field may be a ticket, or remember what a table said of a place: a lock, say."""
 
     def stored(x: str, key: str) -> _Place:
         return _Place(f"{x}.{name_in(key)}", lambda s, v: s.fields[key](v[x]))
 
     def looked_up(table: Request, place: _Place) -> _Place:
-        x, is_head = place.text[0], place.text.endswith("head")
+        x = place.text[0]
         return _Place(
             f"{x}.number({getattr(table[1], '__name__', None) or repr(table[1])}, {place.text})",
             lambda s, v: s.universe.fact(table)(place.node(s, v)),
             place.exists,
-            f"{x}.mode != tiplan.CONTRACTED and " * is_head,
+            place.condition,
         )
 
     def equal(p: _Place, q: _Place) -> Atom:
@@ -147,6 +157,12 @@ def _of_numbers(
             return Atom(f"({condition}{p.text} == {q.text})", "", "", meaning)
         return Atom(p.text, "==", q.text, meaning)
 
+    def greater(p: _Place, q: _Place) -> Atom:
+        return Atom(p.text, ">", q.text, lambda s, v: p.node(s, v) > q.node(s, v))
+
+    for key, field in declared.items():
+        if field.kind == "integer" and _size(field) > _FEW_VALUES:
+            yield from (greater(stored(x, key), stored(y, key)) for x, y in ("ab", "ba"))
     fields = [stored(x, key) for x in "ab" for key in _of(declared, "integer") if tables]
     entries = [looked_up(table, place) for table, place in product(tables, places)]
     yield from (equal(entry, _Place("0", lambda s, v: 0)) for entry in entries)
