@@ -146,7 +146,12 @@ def test_a_robot_that_has_just_booted_is_placed_by_its_position():
     site.run(3)
     site.order("o", "a/1", "packing")
     assert site.told("ready", "robots") == [STARTS]
-    assert site.sent[-1][1]["nodes"][0]["nodePosition"] == {"x": -2.5, "y": 5.0, "mapId": "hall"}
+    assert site.sent[-1][1]["nodes"][0]["nodePosition"] == {
+        "x": -2.5,
+        "y": 5.0,
+        "mapId": "hall",
+        "allowedDeviationXY": 2,
+    }
 
 
 def test_a_fleet_beyond_the_theorem_is_told_so():
@@ -271,6 +276,116 @@ def test_a_robot_that_reboots_goes_on_and_repeats_no_action(at_goal):
     site.run()
     assert site.told("arrived", "failed") == [["o.0"] if at_goal else None]
     assert len(robot.performed) == (not at_goal)
+
+
+def at(x, y, is_sure=True):
+    return {"agvPosition": {"x": x, "y": y, "mapId": "m", "positionInitialized": is_sure}}
+
+
+def connection(site, robot, *states):
+    for state in states:
+        site.hear(f"uagv/v2/{robot.name}/connection", robot.header() | {"connectionState": state})
+
+
+@pytest.mark.parametrize(
+    ("mode", "node", "is_sure"),
+    [("MANUAL", "garage", True), ("AUTOMATIC", "charger", True), ("AUTOMATIC", "charger", False)],
+)
+def test_a_robot_that_was_moved_by_hand_is_where_its_position_says(mode, node, is_sure):
+    site = Site()
+    site.run(3)
+    robot = site.robots["a/2"]
+    robot.mode, robot.node, robot.more = "MANUAL", node, at(10.5, 0)
+    robot.report()
+    site.run(2)
+    robot.mode, robot.more = mode, at(10.5, 0, is_sure)
+    robot.report()
+    site.run(2, moving=False)
+    site.deaf = {"a/2"}
+    site.order("o", "a/3", "packing")
+    site.run(40)
+    assert site.robots["a/3"].node != "packing" and site.told("halted", "node")[0] == "packing"
+
+
+def test_a_robot_may_stand_off_its_node_to_reach_a_load():
+    site = Site()
+    site.order("o", "a/1", "packing", actions=[{"actionType": "finePositioning"}])
+    site.run(until=lambda: site.robots["a/1"].node == "packing")
+    site.robots["a/1"].more = at(11.9, 0)
+    site.run(20)
+    assert site.told("arrived") == ["o"] and not site.told("halted")
+
+
+def test_a_late_state_is_late_after_a_broken_connection_too():
+    site = Site()
+    site.run(3)
+    robot, old = site.robots["a/1"], site.robots["a/1"].state()
+    site.order("o", "a/1", "packing")
+    site.run()
+    connection(site, robot, "CONNECTIONBROKEN", "ONLINE")
+    site.hear("uagv/v2/a/1/state", old)
+    site.run(5)
+    assert site.told("resumed", "node") == ["packing"]
+
+
+def test_a_robot_whose_counter_and_clock_go_back_is_heard_once_it_answers():
+    site = Site()
+    site.robots["a/1"].count = 50_000
+    site.run(3)
+    site.robots["a/1"].count = 0
+    site.order("o", "a/1", "packing")
+    site.run()
+    assert site.told("arrived") == ["o"]
+
+
+def test_a_grant_that_a_stray_stands_on_is_not_sent():
+    site = Site()
+    site.run(3)
+    site.hear("tiplan/orders", {"id": "o", "robot": "a/1", "to": "packing"})
+    site.robots["a/2"].mode, site.robots["a/2"].node = "MANUAL", "north_west"
+    site.hear("uagv/v2/a/2/state", site.robots["a/2"].state())
+    site.run(10)
+    assert "order" not in {kind for kind, _ in site.sent}
+
+
+@pytest.mark.parametrize("has_picked", [False, True])
+def test_manual_mode_at_the_goal_neither_repeats_an_action_nor_waits_for_it(has_picked):
+    site = Site()
+    site.order("o", "a/1", "packing", actions=PICK)
+    robot = site.robots["a/1"]
+    site.run(until=lambda: robot.node == "packing")
+    robot.mode = "MANUAL"
+    if has_picked:
+        robot.step()
+        robot.node = "south_east"
+        site.tap.put("a/1", robot.node)
+    robot.clear()
+    robot.report()
+    robot.mode = "AUTOMATIC"
+    robot.report()
+    site.run()
+    assert site.told("arrived", "failed") == [None if has_picked else ["o.0"]]
+    assert len(robot.performed) == has_picked
+
+
+def test_an_action_whose_reports_were_lost_in_a_reboot_is_not_repeated():
+    site = Site()
+    site.robots["a/1"].count = 100
+    site.run(3)
+    site.order("o", "a/1", "goods_in", actions=PICK)
+    robot = site.robots["a/1"] = Robot("a/1", "goods_in")
+    connection(site, robot, "ONLINE")
+    site.run()
+    assert site.told("arrived", "failed") == [["o.0"]] and not robot.performed
+
+
+def test_a_robot_that_waits_is_asked_ever_less():
+    site = Site()
+    site.order("o", "a/1", "goods_in", actions=[{"actionType": "waitForTrigger"}])
+    for _ in range(40):
+        site.run(60, moving=False)
+        site.robots["a/1"].report()
+    assert len(site.robots["a/1"].instant) < 10
 
 
 def test_a_repeated_order_is_served_once():

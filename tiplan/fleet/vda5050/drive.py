@@ -65,7 +65,7 @@ def drive(
             if master.awaited not in (awaited, ""):
                 remark(f"waiting for {master.awaited}")
             awaited = master.awaited
-    return master.logbook.recording() if master.logbook else None
+    return master.overseer.logbook.recording() if master.overseer else None
 
 
 def _exchange(

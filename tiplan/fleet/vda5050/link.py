@@ -6,21 +6,9 @@ Messages can be lost, so only one is unconfirmed at a time, and it is repeated u
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from tiplan.fleet.vda5050.chart import Chart
+from tiplan.fleet.vda5050.chart import NEAR, Chart
+from tiplan.fleet.vda5050.jobs import Job
 from tiplan.fleet.vda5050.messages import Json, Rejection, Report
-
-
-@dataclass
-class Job:
-    """An order from the user. A robot may need several of VDA 5050's orders to serve it."""
-
-    id: str
-    goal: str
-    actions: list[Json]
-    is_sent: bool = False
-    """Whether the actions are part of the robot's present order."""
-    is_void: bool = False
-    """Whether the robot has rejected the actions."""
 
 
 @dataclass
@@ -43,6 +31,8 @@ class Link:
     """Why it is halted, in words that go on from its name."""
     is_astray: bool = False
     """Whether it may be somewhere that it does not hold."""
+    is_off_its_path: bool = False
+    """Whether it was seen there."""
     pause: str = ""
     """The id of our request to pause, until we have seen it go on."""
 
@@ -67,30 +57,48 @@ class Link:
         self.passed += count
         return reached
 
+    def follow_actions(self, report: Report) -> None:
+        if self.jobs and self.jobs[0].is_sent and report.order_id == self.order_id:
+            job, is_current = self.jobs[0], report.update_id == self.update_id
+            job.follow(report)
+            is_cleared = not any(each in report.actions for each in job.action_ids)
+            if is_cleared and is_current and report.is_standing and not self.ahead:
+                job.give_up()
+
     def is_starting(self, report: Report) -> bool:
         """Whether it has taken a new order, and has yet to report the node that it stands on."""
         return report.order_id == self.order_id and 0 in report.remaining and self.passed == 0
 
-    def has_its_order(self, report: Report) -> bool:
+    def has_its_order(self, report: Report, *, has_rebooted: bool) -> bool:
         """Whether it has just what it confirmed: no order of another's, and nothing dropped."""
         unconfirmed = len(self.unconfirmed["edges"]) if self.unconfirmed else 0
         is_due_to_drive = len(self.ahead) > unconfirmed
         if self.order_id and report.order_id == self.order_id:
             return bool(report.remaining) or not is_due_to_drive
-        is_owed = bool(self.ahead or self.unconfirmed or (self.jobs and self.jobs[0].is_sent))
-        is_new = self.unconfirmed is not None and self.update_id == 0
+        is_acting = bool(self.jobs and self.jobs[0].is_sent and not self.jobs[0].has_ended)
+        is_owed = bool(self.ahead or self.unconfirmed or is_acting)
+        is_new = self.unconfirmed is not None and self.update_id == 0 and not has_rebooted
         return report.is_standing and (is_new or not is_owed)
 
     def rejection(self, report: Report) -> Rejection | None:
         """Of the message that it has not confirmed. Those of earlier ones linger in its state."""
         ours = {"orderId": self.order_id, "orderUpdateId": str(self.update_id), "topic": "order"}
+        actions = self.unconfirmed["nodes"][-1]["actions"] if self.unconfirmed else []
+        action_ids = [None, *(action["actionId"] for action in actions)]
         for each in report.rejections if self.unconfirmed else ():
             named = {key: value.rpartition("/")[2] for key, value in each.references.items()}
-            if all(named.get(key, value) == value for key, value in ours.items()):
+            is_ours = all(named.get(key, value) == value for key, value in ours.items())
+            if is_ours and each.references.get("actionId") in action_ids:
                 return each
         return None
 
-    def forget_order(self) -> None:
+    def forget_order(self, node: str) -> None:
+        """It has lost the order, and stands there."""
+        if self.jobs and (job := self.jobs[0]).is_sent:
+            if job.has_begun or not self.ahead or node == job.goal:
+                job.give_up()
+            else:
+                job.is_sent = False
         self.order_id, self.update_id, self.passed = "", 0, 0
         self.ahead, self.unconfirmed = [], None
 
@@ -110,6 +118,9 @@ class Link:
             for k, name in enumerate(path)
         ]
         nodes[-1]["actions"] = actions
+        if first == 0:  # Or it may refuse to begin. The schema of 2.0 spells the key its own way.
+            key = "allowedDeviationXy" if self.version < "2.1" else "allowedDeviationXY"
+            nodes[0] |= chart.position(path[0], self.map_id, **{key: 2 * NEAR})
         edges = [
             {"edgeId": f"{start}-{end}", "sequenceId": first + 2 * k + 1, "released": True}
             | {"startNodeId": start, "endNodeId": end, "actions": []}

@@ -1,7 +1,7 @@
 """The master control as a state machine: messages and the time go in, messages come out."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from math import inf
@@ -12,8 +12,10 @@ from tiplan.fleet.logbook import Logbook
 from tiplan.fleet.vda5050 import messages
 from tiplan.fleet.vda5050.chart import Chart
 from tiplan.fleet.vda5050.contact import Contact
-from tiplan.fleet.vda5050.link import Job, Link
+from tiplan.fleet.vda5050.jobs import Job
+from tiplan.fleet.vda5050.link import Link
 from tiplan.fleet.vda5050.messages import Json, Report, take
+from tiplan.fleet.vda5050.overseer import Overseer, objection_to
 from tiplan.messages.errors import InputError, PlannerError, require_format
 from tiplan.model.graph import Graph
 from tiplan.planners import PlannerArg
@@ -21,7 +23,6 @@ from tiplan.planners import PlannerArg
 FORMAT = 1
 ORDERS, EVENTS = "tiplan/orders", "tiplan/events"
 _REMEMBERED, _MOST_JOBS = 5000, 1000
-_ENDED = ("FINISHED", "FAILED")
 
 
 class Master:
@@ -40,7 +41,8 @@ class Master:
         self._chart, self._run, self._ids_made, self._now = Chart(graph), run, 0, 0.0
         self._links = {name: Link(name) for name in robots}
         self._contacts = {name: Contact(link) for name, link in self._links.items()}
-        self._fleet: Fleet | None = None
+        self.overseer: Overseer | None = None
+        """With the fleet, once every robot has been seen."""
         self._finished: dict[str, str] = {}
         """A digest of each of the latest orders that were served, by its id."""
         self._complaints: dict[str, str] = {}
@@ -48,7 +50,6 @@ class Master:
         self.events: list[Json] = []
         """Remove each once the broker has it. The others are saved, and so are never lost."""
         self.must_save = False
-        self.logbook: Logbook | None = None
         self.awaited = ""
         """What keeps the fleet from starting."""
 
@@ -72,12 +73,13 @@ class Master:
     def tick(self, now: float) -> None:
         """Make the messages that are due. Call it after a batch of `receive`, and often anyway."""
         self._now = now
-        if self._fleet is None:
+        if self.overseer is None:
             self._try_to_begin()
         for link in self._links.values():
             if self._contacts[link.name].is_silent(now) and not link.trouble:
                 self._hold(link, "is silent")
-            self._finish_jobs(link)
+            if self.overseer and self._contacts[link.name].report:
+                self._finish_jobs(self.overseer, link)
         is_any_astray = any(link.is_astray for link in self._links.values())
         for link in self._links.values():
             self._speak(link, is_any_astray)
@@ -85,7 +87,7 @@ class Master:
     def save(self) -> Json:
         state = {
             "links": [asdict(link) for link in self._links.values()],
-            "fleet": self._fleet and self._fleet.save(),
+            "fleet": self.overseer and self.overseer.fleet.save(),
             "finished": list(self._finished.items()),
             "events": list(self.events),
         }
@@ -133,37 +135,29 @@ class Master:
             self._tell("accepted", **about)
 
     def _queue(self, link: Link, job: Job) -> None:
-        if self._fleet:
-            self._fleet.order(link.name, job.goal)
+        if self.overseer:
+            self.overseer.fleet.order(link.name, job.goal)
+            if not link.jobs:
+                self.overseer.logbook.aimed(link.name, job.goal)
         link.jobs.append(job)
-        if self.logbook and len(link.jobs) == 1:
-            self.logbook.aimed(link.name, job.goal)
 
-    def _finish_jobs(self, link: Link) -> None:
-        fleet, report = self._fleet, self._contacts[link.name].report
-        while fleet and report and self._is_on_its_goal(link) and not link.trouble:
-            job = link.jobs[0]
-            ids = [] if job.is_void else [action["actionId"] for action in job.actions]
-            # If it has lost an order whose actions it may have begun, they are not repeated.
-            statuses = [report.actions.get(each) if link.order_id else "FAILED" for each in ids]
-            if ids and not (job.is_sent and all(status in _ENDED for status in statuses)):
+    def _finish_jobs(self, overseer: Overseer, link: Link) -> None:
+        while link.jobs and link.jobs[0].has_ended and not link.trouble and not link.unconfirmed:
+            status = overseer.fleet.status(link.name)
+            if status.granted or not status.ends_on_goal:
                 return
-            failed = [each for each, end in zip(ids, statuses, strict=True) if end == "FAILED"]
+            job = link.jobs.pop(0)
             if not job.is_void:
-                about = {"id": job.id, "robot": link.name, "node": job.goal}
+                about: Json = {"id": job.id, "robot": link.name, "node": job.goal}
+                failed = [each for each, end in job.statuses.items() if end == "FAILED"]
                 self._tell("arrived", **about, **{"failed": failed} if failed else {})
                 _remember(self._finished, job.id, _mark(link, job))
-            del link.jobs[0]
-            if link.jobs and self.logbook:
-                self.logbook.aimed(link.name, link.jobs[0].goal)
+            if link.jobs:
+                overseer.logbook.aimed(link.name, link.jobs[0].goal)
             if not link.jobs or link.jobs[0].goal != job.goal:  # To the fleet, those are one.
-                fleet.done(link.name)
+                overseer.fleet.done(link.name)
 
-    def _is_on_its_goal(self, link: Link) -> bool:
-        status = self._fleet and link.jobs and self._fleet.status(link.name)
-        return bool(status and status.ends_on_goal and not status.granted and not link.unconfirmed)
-
-    # The robots' reports
+    # The robots' messages
 
     def _hear(self, topic: str, payload: bytes) -> None:
         _, version, *names, kind = topic.split("/")
@@ -174,97 +168,28 @@ class Master:
         message = messages.parse(payload, messages.MOST_BYTES_OF_A_STATE)
         if kind == "state":
             self._take_report(link, contact, messages.read_state(message, link.name))
-        elif not messages.read_is_online(message, link.name):
+        elif messages.read_is_online(message, link.name):
+            link.version, contact.report, contact.is_offline = message["version"], None, False
+        else:
             contact.is_offline = True
             self._hold(link, "is offline")
-        elif contact.is_offline:
-            link.newest, link.version, contact.is_offline = None, message["version"], False
-        else:
-            link.version = message["version"]
 
     def _take_report(self, link: Link, contact: Contact, report: Report) -> None:
-        if link.is_late(report):
-            return
         before = contact.report.last_node if contact.report else report.last_node
-        if report.last_node not in (before, "") and report.last_node not in self._chart.nodes:
+        is_known = report.last_node in (before, "") or report.last_node in self._chart.nodes
+        has_rebooted = link.newest is not None and report.header_id < link.newest[0]
+        if not is_known and report.position is None and report.mode in messages.CONTROLLED:
             self._hold(link, "reports a node that the site does not have")
+        elif contact.take(report, self._now) and self.overseer:
+            self.overseer.judge(link, report, has_rebooted=has_rebooted)
+        if not is_known:
             raise InputError(f"the site has no node {report.last_node!r:.60}")
-        contact.report, contact.heard_at, contact.is_offline = report, self._now, False
-        link.newest, link.version = (report.header_id, report.time), report.version
-        link.map_id = report.map_id or link.map_id
-        if self._fleet:
-            self._judge(self._fleet, link, report)
-
-    def _judge(self, fleet: Fleet, link: Link, report: Report) -> None:
-        if report.mode not in messages.CONTROLLED:
-            return self._astray(fleet, link, report, f"is in {report.mode} mode")
-        for node in link.follow(report):
-            self._reach(fleet, link, node)
-        expected = fleet.status(link.name).node
-        found = expected if link.is_starting(report) else self._chart.node_of(report)
-        if found != expected or not link.has_its_order(report):
-            where = f"is on {found}, where it was not sent" if found else "is on no node"
-            self._astray(fleet, link, report, "has left its order" if found == expected else where)
-            if not (found and report.is_standing and self._rejoin(fleet, link, found)):
-                return None
-        if report.fatal_errors:
-            return self._hold(link, f"has a fatal error ({report.fatal_errors[0]})")
-        if rejection := link.rejection(report):
-            self._hold(link, f"has rejected an order ({rejection.words})")
-            return self._drop_actions(link, rejection)
-        if link.trouble:
-            link.trouble, link.is_astray = "", False
-            fleet.resume(link.name)
-            self._tell("resumed", robot=link.name, node=fleet.status(link.name).node)
-        return None
-
-    def _reach(self, fleet: Fleet, link: Link, node: str) -> None:
-        fleet.reached(link.name, node)
-        if self.logbook:
-            self.logbook.moved(link.name, node)
-
-    def _rejoin(self, fleet: Fleet, link: Link, node: str) -> bool:
-        """It stands there with no order. On its path it keeps its grants: one may be in transit."""
-        status = fleet.status(link.name)
-        path = [status.node, *status.granted]
-        if node in path:
-            for passed in path[1 : path.index(node) + 1]:
-                self._reach(fleet, link, passed)
-        elif _objection(lambda: fleet.resume(link.name, at=node)):
-            return False
-        elif self.logbook:
-            self.logbook.moved(link.name, node)
-        if link.jobs and (link.unconfirmed or node != link.jobs[0].goal):
-            link.jobs[0].is_sent = False
-        link.forget_order()
-        link.is_astray = False
-        return True
-
-    def _drop_actions(self, link: Link, rejection: messages.Rejection) -> None:
-        """No retry would help, and the robot would block the others for ever."""
-        is_of_actions = "actionId" in rejection.references
-        if is_of_actions and link.unconfirmed and link.unconfirmed["nodes"][-1]["actions"]:
-            link.unconfirmed["nodes"][-1]["actions"], link.jobs[0].is_void = [], True
-            self._contacts[link.name].sent_at = -inf
-            self._tell("refused", id=link.jobs[0].id, robot=link.name, reason=rejection.words)
 
     def _hold(self, link: Link, trouble: str) -> None:
-        """It stays within what it was granted, as far as we know."""
-        if self._fleet and not link.is_astray:
-            self._fleet.halt(link.name)
-        self._report_trouble(link, trouble)
+        if self.overseer:
+            self.overseer.hold(link, trouble)
 
-    def _astray(self, fleet: Fleet, link: Link, report: Report, trouble: str) -> None:
-        seen_at = self._chart.node_of(report) if report.is_standing else None
-        seen_at = seen_at or self._chart.nearest(report)
-        fleet.halt(link.name, seen_at=seen_at, anywhere=seen_at is None)
-        link.is_astray = True
-        self._report_trouble(link, trouble, node=seen_at)
-
-    def _report_trouble(self, link: Link, trouble: str, **more: object) -> None:
-        if self._fleet and link.trouble != trouble:
-            link.trouble = trouble
-            self._tell("halted", robot=link.name, reason=f"{link.name} {trouble}", **more)
+    # The start
 
     def _try_to_begin(self) -> None:
         """Until each robot has been seen at rest, any node may be taken."""
@@ -276,36 +201,37 @@ class Master:
                 starts[name] = node
             else:
                 waits.append(f"{name} to stand on a node, with no order")
-        if not waits and (objection := _objection(lambda: self._begin_at(starts))):
-            waits.append(f"another start: {objection}")
+        if not waits and (why := objection_to(lambda: self._begin_at(starts))):
+            waits.append(f"another start: {why}")
         self.awaited = "; ".join(waits)
 
     def _begin_at(self, starts: dict[str, str]) -> None:
         fleet = Fleet(self._graph, starts, planner=self._planner, look_ahead=self._look_ahead)
-        self._begin(fleet)
+        overseer = self._begin(fleet)
         for link in self._links.values():
             if first := self._contacts[link.name].report:
-                self._judge(fleet, link, first)
+                overseer.judge(link, first)
         for link in self._links.values():
             self._queue_again(link)
         fleet.poll()
 
-    def _begin(self, fleet: Fleet) -> None:
-        self._fleet = fleet
+    def _begin(self, fleet: Fleet) -> Overseer:
         starts = {name: fleet.status(name).node for name in self._links}
-        self.logbook = Logbook(self._graph, starts, self._planner)
+        logbook = Logbook(self._graph, starts, self._planner)
         for link in self._links.values():
             if link.jobs:
-                self.logbook.aimed(link.name, link.jobs[0].goal)
+                logbook.aimed(link.name, link.jobs[0].goal)
         reasons = uncovered(fleet.instance, self._planner)
         self._tell("ready", robots=starts, guaranteed=not reasons, reasons=reasons)
+        self.overseer = Overseer(fleet, self._chart, logbook, self._tell)
+        return self.overseer
 
     def _queue_again(self, link: Link) -> None:
         """Only now can it be said whether lanes lead to the goals that were ordered early."""
         early, link.jobs = link.jobs, []
         for job in early:
-            if objection := _objection(partial(self._queue, link, job)):
-                self._tell("refused", id=job.id, robot=link.name, reason=objection)
+            if why := objection_to(partial(self._queue, link, job)):
+                self._tell("refused", id=job.id, robot=link.name, reason=why)
 
     # What we send
 
@@ -323,11 +249,12 @@ class Master:
             self._contacts[link.name].sent_at, self.must_save = -inf, True
 
     def _speak(self, link: Link, is_any_astray: bool) -> None:
-        fleet, contact, pause = self._fleet, self._contacts[link.name], link.pause
-        if fleet and contact.can_be_ordered and not link.unconfirmed and not link.trouble:
-            self._extend_order(fleet, link)
+        fleet = self.overseer.fleet if self.overseer else None
+        contact, pause = self._contacts[link.name], link.pause
         is_near = bool(is_any_astray and fleet and fleet.status(link.name).is_endangered)
-        is_in_danger = bool(link.ahead) and (link.is_astray or is_near)
+        if fleet and contact.can_be_ordered and not (link.unconfirmed or link.trouble or is_near):
+            self._extend_order(fleet, link)
+        is_in_danger = bool(link.ahead) and (link.is_off_its_path or is_near)
         self.outbox += contact.due(self._now, is_in_danger, self._new_id)
         self.must_save |= link.pause != pause
 
@@ -353,14 +280,3 @@ def _remember(latest: dict[str, str], key: str, value: str) -> None:
     latest[key] = value
     if len(latest) > _REMEMBERED:
         del latest[next(iter(latest))]
-
-
-def _objection(act: Callable[[], object]) -> str:
-    """Why it cannot be done; or nothing, and it is. A fault in the rule is another matter."""
-    try:
-        act()
-    except PlannerError:
-        raise
-    except InputError as error:
-        return error.cause
-    return ""

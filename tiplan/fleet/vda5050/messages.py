@@ -54,6 +54,8 @@ class Report:
     rejections: tuple[Rejection, ...]
     fatal_errors: tuple[str, ...]
     position: tuple[float, float] | None
+    is_lost: bool
+    """Whether it says that it does not know its position."""
     map_id: str
 
     @property
@@ -102,6 +104,7 @@ def read_state(message: Json, robot: str) -> Report:
         ),
         fatal_errors=tuple(_words(e) for e in errors if take(e, "errorLevel", str) == "FATAL"),
         position=(take(place, "x", float), take(place, "y", float)) if is_placed else None,
+        is_lost=bool(place) and not is_placed,
         map_id=take(place, "mapId", str, ""),
     )
 
