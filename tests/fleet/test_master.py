@@ -299,6 +299,7 @@ def test_a_robot_that_was_moved_by_hand_is_where_its_position_says(mode, node, i
     robot.report()
     site.run(2)
     robot.mode, robot.more = mode, at(10.5, 0, is_sure)
+    site.tap.put("a/2", "packing")
     robot.report()
     site.run(2, moving=False)
     site.deaf = {"a/2"}

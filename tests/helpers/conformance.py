@@ -144,7 +144,8 @@ def compare(seed):
             (goal,) = resolve_wanted([invariant(names["claim"])], relation)
             induction.assumption(goal)
             goals.append(goal)
-        systems = list(with_variants(small_systems(names["Rule"], relation.requests)))
+        small = with_variants(small_systems(names["Rule"], relation.requests))
+        systems = [s for s in small if all(p.is_met(s) for p in induction.universe.premises)]
         try:
             compare_induction(induction, systems, goals, steps=True)
         except Unconfirmed as doubt:

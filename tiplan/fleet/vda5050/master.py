@@ -23,6 +23,7 @@ from tiplan.planners import PlannerArg
 FORMAT = 1
 ORDERS, EVENTS = "tiplan/orders", "tiplan/events"
 _REMEMBERED, _MOST_JOBS = 5000, 1000
+_OFFLINE = "is offline"
 
 
 class Master:
@@ -172,12 +173,13 @@ class Master:
             link.version, contact.report, contact.is_offline = message["version"], None, False
         else:
             contact.is_offline = True
-            self._hold(link, "is offline")
+            self._hold(link, _OFFLINE)
 
     def _take_report(self, link: Link, contact: Contact, report: Report) -> None:
         before = contact.report.last_node if contact.report else report.last_node
         is_known = report.last_node in (before, "") or report.last_node in self._chart.nodes
         has_rebooted = link.newest is not None and report.header_id < link.newest[0]
+        has_rebooted |= link.trouble == _OFFLINE and not report.order_id
         if not is_known and report.position is None and report.mode in messages.CONTROLLED:
             self._hold(link, "reports a node that the site does not have")
         elif contact.take(report, self._now) and self.overseer:
