@@ -58,13 +58,15 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             return
         pusher = self.parent
         if pusher != self and self.is_cornered_by(pusher):
-            if not self.has_lane_to(pusher) or self.loses_patience():
+            if not self.has_lane_to(pusher) or self.loses_patience() or self.doubts():
                 pusher.role = ROAMING
             elif not self.tries_the_trap():
                 self.turn_round(pusher, LEADING)
                 return
         elif self.is_wanted_off_its_goal() and (pusher == self or self.loses_patience()):
             self.role = ROAMING  # If it is no child, then who asks is too weak to push it.
+        elif self.joins_a_roamer():
+            self.role = ROAMING
         super().when_contracted()
 
     def when_requesting(self) -> None:
@@ -107,7 +109,10 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             return False
         return (
             pusher.nears_goal(pusher.tail, self.tail)
-            and not any(pusher.nears_goal(pusher.tail, node) for node in pusher.candidates)
+            and not any(
+                pusher.nears_goal(pusher.tail, node) and node not in self.searched
+                for node in pusher.candidates
+            )
             and all(self.is_trap(node, pusher) for node in self.candidates)
         )
 
@@ -143,6 +148,16 @@ class CausalPIBTSwap(CausalPIBTRepaired):
     def loses_patience(self) -> bool:
         return self.is_restless() and self.choose(8) == 0
 
+    def doubts(self) -> bool:
+        """Once in 32 times. A swap of two can be in vain only if there is a third."""
+        return self.agent_count > 2 and self.choose(4) == 0 and self.choose(8) == 0
+
+    def joins_a_roamer(self) -> bool:
+        """Some knots come undone only if several agents leave their routes at once."""
+        is_free = self.settled == 1 or self.tail in self.zone(beyond_the_theorem)
+        is_near = any(other.role == ROAMING for other in self.adjacent_agents())
+        return self.role == PLAIN and is_free and is_near and self.doubts()
+
     # The swap. The partners take turns: one requests the other's tail, and the other makes way.
     # So a node is requested before it is left, and nobody weaker can slip in between.
 
@@ -173,13 +188,19 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         for node in self.nearby_nodes():
             if node in (self.tail, partner.tail) or self.strands(node):
                 self.candidates.discard(node)
-        if self.candidates:
+        if self.candidates and not self.stays_out_of_a_pocket(partner):
             self.ask_for(self.nearest(self.candidates))
         elif self.role != LEADING_BACK and self.has_lane_to(partner):
             # A leader with its back to a wall looks for room at the corridor's other end.
             self.turn_round(partner, partner.role if self.role == FOLLOWING else LEADING_BACK)
         else:
             self.give_up()
+
+    def stays_out_of_a_pocket(self, partner: Self) -> bool:
+        """To push its way aside may only turn a small cycle round, so at times it follows on."""
+        is_crowded = all(self.occupied(node) for node in self.candidates)
+        can_follow = self.role == FOLLOWING and self.has_lane_to(partner)
+        return can_follow and is_crowded and self.choose(4) == 0
 
     def try_to_pass(self, partner: Self) -> None:
         """A ring may have no room for it anywhere, so each kind of leader has a way to stop."""
