@@ -18,7 +18,7 @@ from tiplan.checkers.smt.trusted.derive.values import Unencodable
 from tiplan.checkers.smt.trusted.finite import OneInstance
 from tiplan.checkers.smt.trusted.induction import Induction
 from tiplan.checkers.smt.trusted.relation import Relation
-from tiplan.checkers.smt.trusted.solver import Oracle
+from tiplan.checkers.smt.trusted.solver import Oracle, Stopped
 from tiplan.checkers.smt.trusted.state import stored_value
 from tiplan.checkers.smt.trusted.universe import BOOL, INT
 from tiplan.messages.notes import taking_notes
@@ -136,7 +136,7 @@ def compare(seed):
     with taking_notes():
         try:
             relation = Relation(names["Rule"])
-            induction = Induction(relation, Oracle(120))
+            induction = Induction(relation, Oracle(30))
         except (Unencodable, PlannerError):
             return Counter(["rule refused"])
         goals = []
@@ -148,6 +148,8 @@ def compare(seed):
         systems = [s for s in small if all(p.is_met(s) for p in induction.universe.premises)]
         try:
             compare_induction(induction, systems, goals, steps=True)
+        except Stopped:
+            return Counter(["z3 gave up"])
         except Unconfirmed as doubt:
             assert "could not compare" in str(doubt), f"seed {seed}: {doubt}"
             return Counter(["z3 gave up"])

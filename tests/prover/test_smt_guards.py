@@ -8,9 +8,11 @@ import pytest
 import tiplan
 from tiplan import CONTRACTED, EXTENDED, Graph, Greedy, Instance, Integer, invariant, prove
 from tiplan.checkers.smt import general, particular
+from tiplan.checkers.smt.theorems import theorems_for
 from tiplan.checkers.smt.trusted.derive import lists, loops
 from tiplan.checkers.smt.trusted.formulas import Formula
 from tiplan.checkers.smt.trusted.universe import TRUE
+from tiplan.runtime.stepping.system import System
 
 SAFE = "collision-freedom"
 PAIR = Instance(Graph.from_edges(["ab"]), (0, 1), (1, 0))
@@ -227,3 +229,68 @@ def under_no_lock(a):
 def test_a_tables_number_in_a_field():
     found = verdict(Locks, alone_under_a_lock, assume=[under_no_lock])
     assert found.verdict == "holds" and any("'lock' fits" in each for each in found.premises)
+
+
+class Fresh(Greedy):
+    copy = tiplan.Priority()
+
+    def setup(self):
+        self.copy = self.own_priority
+
+    def when_extended(self):
+        self.finish_move()
+        self.copy = self.own_priority
+
+
+@invariant
+def copy_is_fresh(a):
+    return a.copy == a.own_priority
+
+
+def test_a_first_order_changes_a_priority_under_counting():
+    at_home = Instance(Graph.from_edges(["ab", "bc", "ca"]), (0,), (0,))
+    endless = {"lifelong": True, "priority": "counting", "timesteps": 5}
+    runs = tiplan.simulate(at_home, planner=Fresh, properties=[copy_is_fresh], **endless)
+    assert runs.properties["copy-is-fresh"].verdict == "violated"
+    assert any("scheme counting" in each for each in verdict(Fresh, copy_is_fresh).premises)
+
+
+class SortsAgents(Greedy):
+    def when_contracted(self):
+        if self.agent_count > 5:  # Out of the guards' sight.
+            sorted((b.mode, b) for b in self.all_agents())
+
+
+class SortsNone(Greedy):
+    def when_contracted(self):
+        if self.agent_count > 5:
+            sorted([None if b == self else b.tail for b in self.all_agents()])
+
+
+class SortsNodes(Greedy):
+    def when_contracted(self):
+        for node in sorted(self.neighbours(self.tail), key=lambda n: (self.cost(n), n)):
+            return self.request(node)
+
+
+def test_what_cannot_be_sorted_is_an_error():
+    found = [verdict(planner).verdict for planner in (SortsAgents, SortsNone, SortsNodes)]
+    assert found == ["unknown", "unknown", "holds"]
+
+
+def test_a_property_does_not_get_the_verdict_of_a_lemma_with_its_name():
+    @invariant
+    def separation(a):
+        return {a.index: False}.popitem()[1]
+
+    asked = {"planner": "fixed-route", "properties": [separation], "timeout": 600}
+    assert prove(**asked).properties["separation"].verdict != "holds"
+
+
+def test_a_premise_on_starts_or_goals_is_not_met_by_every_placement():
+    system = System(Instance(Graph.from_edges(["ab", "bc", "bd", "be"]), (0,), (2,)), tiplan.Banker)
+    premises = theorems_for(tiplan.Banker)["reachability"].premises
+    placed = " ".join(each.text for each in premises if each.looks_at_the_placement(system))
+    assert "from the start" in placed and "station and goal" in placed
+    for premise in theorems_for(tiplan.CausalPIBTRepaired)["reachability"].premises:
+        assert not premise.looks_at_the_placement(System(PAIR, tiplan.CausalPIBTRepaired))

@@ -297,12 +297,12 @@ class Graph:
         if len(self) > 2 and self.dead_ends:
             return False
         if len(self) <= 64:  # Importing networkx would take longer than a whole small check.
-            return len(self) > 1 and all(map(self._is_connected_without, range(-1, len(self))))
+            return len(self) > 1 and all(map(self.is_connected_without, range(-1, len(self))))
         import networkx
 
         return bool(networkx.is_biconnected(self.to_networkx()))
 
-    def _is_connected_without(self, removed: int) -> bool:
+    def is_connected_without(self, removed: int) -> bool:
         reached = [1 if removed == 0 else 0]
         for node in reached:
             reached += set(self.neighbours(node)) - {removed, *reached}

@@ -14,7 +14,7 @@ from tiplan.runtime.language.fields import AgentLink, Integer
 
 PLAIN, FOLLOWING, LEADING, LEADING_BACK, ROAMING = range(5)
 
-LONGEST_CORRIDOR = 1000
+LONGEST_CORRIDOR, SMALL_MAP = 1000, 64
 PATIENCE = 8
 """Arrivals after which an agent that is still being pushed off its goal suspects a livelock."""
 
@@ -28,6 +28,14 @@ LAST_RESORT = -(10**6)
 def beyond_the_theorem(graph: Graph) -> range:
     """No node if the map is such that pushing always succeeds, and otherwise all."""
     return range(0 if graph.is_two_way and graph.is_biconnected else len(graph))
+
+
+def room(graph: Graph) -> list[int]:
+    """The number of nodes if the map is small and has neither corridor nor one-way lane, else 0."""
+    if len(graph) > SMALL_MAP or not graph.is_two_way:
+        return [0] * len(graph)
+    narrow = (node for node in range(len(graph)) if len(graph.neighbours(node)) == 2)
+    return [len(graph) * all(map(graph.is_connected_without, narrow))] * len(graph)
 
 
 def parts(graph: Graph) -> list[int]:
@@ -78,6 +86,9 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             self.withdraw()  # To go round. Agents that wait are what a jam is made of.
         else:
             super().when_requesting()
+        if self.mode == EXTENDED:  # Nobody reads them now, and a search has fewer states.
+            self.searched.clear()
+            self.candidates.clear()
 
     def when_extended(self) -> None:
         left = self.tail
@@ -86,7 +97,7 @@ class CausalPIBTSwap(CausalPIBTRepaired):
             self.candidates.discard(left)  # That is where the leader wants to go.
         elif self.partner != self and self.partner.head != left:
             self.end_role()  # The follower had stepped aside, and this move went past it.
-        elif self.role == ROAMING and self.choose(2) == 0:
+        elif self.role == ROAMING and (not self.roams_far() or self.choose(2) == 0):
             self.end_role()
 
     def inherit_priority(self) -> None:
@@ -148,15 +159,21 @@ class CausalPIBTSwap(CausalPIBTRepaired):
     def loses_patience(self) -> bool:
         return self.is_restless() and self.choose(8) == 0
 
+    def roams_far(self) -> bool:
+        """With room, one step will do. A longer walk has a hundred times as many states."""
+        return self.is_restless() or self.number(room, self.tail) - self.agent_count < 3
+
     def doubts(self) -> bool:
         """Once in 32 times. A swap of two can be in vain only if there is a third."""
-        return self.agent_count > 2 and self.choose(4) == 0 and self.choose(8) == 0
+        may = self.agent_count > 2 and self.roams_far()
+        return may and self.choose(4) == 0 and self.choose(8) == 0
 
     def joins_a_roamer(self) -> bool:
         """Some knots come undone only if several agents leave their routes at once."""
         is_free = self.settled == 1 or self.tail in self.zone(beyond_the_theorem)
-        is_near = any(other.role == ROAMING for other in self.adjacent_agents())
-        return self.role == PLAIN and is_free and is_near and self.doubts()
+        if self.role != PLAIN or not is_free:
+            return False
+        return any(other.role == ROAMING for other in self.adjacent_agents()) and self.doubts()
 
     # The swap. The partners take turns: one requests the other's tail, and the other makes way.
     # So a node is requested before it is left, and nobody weaker can slip in between.

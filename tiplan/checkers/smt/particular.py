@@ -65,7 +65,11 @@ class InstanceProof:
     def unmet(self, premises: Iterable[Premise], claims: Sequence[Asked] = ()) -> str | None:
         """Why a proof under these premises says nothing here, if it does not."""
         for premise in sorted(premises, key=LOOPS_END.__eq__):
-            if self.any_placement and (premise is LOOPS_END or isinstance(premise, OnTheStart)):
+            if self.any_placement and (
+                premise is LOOPS_END
+                or isinstance(premise, OnTheStart)
+                or premise.looks_at_the_placement(self.system)
+            ):
                 why = "cannot be checked for every placement"
             elif premise is LOOPS_END and not self._is_searched_in_full(claims):
                 why = "only a complete search could show, and that did not end in time"

@@ -182,10 +182,14 @@ def _for_all_instances(
         advised = gap if name in THEOREMS or proof.refuted else with_advice(gap, proof.inductions)
         gaps.setdefault(name, "; ".join(filter(None, [advised, otherwise])))
     breaches = [formula.name for formula in FOUNDATION if formula.name in proof.refuted]
-    return {
+    found = {
         name: _conclusion(proof, name, gaps.get(name, otherwise))
         for name in [*(prop.name for prop in wanted), *breaches]
     }
+    for own in (prop for prop in wanted if isinstance(prop, Formula) and prop.name in proof.proved):
+        if own not in proof.proved[own.name].invariants:  # A lemma of ours has the same name.
+            found[own.name] = Conclusion("unknown", gaps.get(own.name, ""), scope="all-instances")
+    return found
 
 
 def _obstacle(relation: Relation, goal: Formula) -> str | None:
@@ -230,6 +234,7 @@ def _on_instance(
             premises = before.premises if found is INHERITED else ()
             return Conclusion(**vars(found), scope="instance", premises=premises)
         is_telling = before.reason.startswith(_ASSUMES) or OUR_FAULT in before.reason
+        is_telling |= "undecided" in before.reason
         more = before.reason if is_telling or not found.reason else ""
         reasons = dict.fromkeys(filter(None, [found.reason, more]))
         return Conclusion("unknown", "; ".join(reasons), scope="bounded")

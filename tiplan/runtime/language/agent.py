@@ -64,7 +64,7 @@ class Agent(View[World]):
 
     @property
     def own_priority(self) -> Rank:
-        """The paper's pori: higher wins, no two are equal, and it changes only as a move ends."""
+        """The paper's pori: higher wins, and no two are equal. A move or an order changes it."""
         world = self._owner
         if world.order_column:
             return column_of(self, world.order_column + RANK) * world.agent_count + self._index

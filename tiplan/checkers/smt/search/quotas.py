@@ -30,4 +30,4 @@ def _quota(key: str, usual: int, limit: int) -> Formula:
     name = f"at_most_{limit}_{name_in(key)}"
     count = f"sum(b.{name_in(key)} != {usual} for b in a.all_agents())"
     source = f"@tiplan.invariant\ndef {name}(a):\n    return {count} <= {limit}\n"
-    return Formula(name.replace("_", "-"), holds, source)
+    return Formula(f"found-lemma-{name}".replace("_", "-"), holds, source)

@@ -50,6 +50,8 @@ _SHARE_OF_A_QUERY = 0.1
 """Of the time limit, so that one undecidable invariant of a user's leaves time for the rest."""
 _SECONDS = (0.7, 1, 2, inf)
 """For each attempt at a query."""
+_SECONDS_FOR_A_THEOREM = (0.7, 1, 2, 1, 1, 3, 1, 1, 2, 1, 1, 5, inf)
+"""Its obligations are known to be provable, so a new seed is worth more than more time."""
 _LARGE = 150
 _NOT_VACUOUS = "not-vacuous"
 
@@ -146,7 +148,8 @@ class Induction:
         steps = {case: copy(self._step(case)) for case in [*MODE_NAMES, *[NEWS] * has_news]}
         for after in steps.values():
             after.assumptions = [*after.assumptions, negation(after.error)]
-        return Prover(System(self.before, self.initial, steps, known), self._first_gap)
+        patient = partial(self._first_gap, seconds=_SECONDS_FOR_A_THEOREM)
+        return Prover(System(self.before, self.initial, steps, known), patient)
 
     def claim(self, invariant: Formula, case: str, assumed: Sequence[Formula]) -> Claim:
         after, name = None if case == CASES[0] else self._step(case), invariant.name
@@ -207,20 +210,22 @@ class Induction:
     def _small_world(self) -> SmallWorld:
         return SmallWorld(self.universe, {AGENT: 2, NODE: 3, PRIORITY: 3, BOOL: 2})
 
-    def _first_gap(self, claims: Iterable[Claim], *, explain: bool = True) -> str | None:
+    def _first_gap(
+        self, claims: Iterable[Claim], *, explain: bool = True, seconds: Sequence[float] = _SECONDS
+    ) -> str | None:
         """Put all the claims to the solver, and say what is wrong with the first that is open."""
         gaps: list[str] = []
         for claim in claims:
-            result = self._discharge(claim, explain=explain and not gaps)
+            result = self._discharge(claim, explain=explain and not gaps, seconds=seconds)
             self.obligations[claim.name, claim.case] = result
             if result.status != "proved":
                 outcome = "fails" if result.status == "failed" else "is left undecided by z3"
                 gaps.append(f"the obligation {claim.name} ({claim.case}) {outcome}")
         return next(iter(gaps), None)
 
-    def _answer(self, claim: Claim, title: str) -> tuple[str, Problem]:
+    def _answer(self, claim: Claim, title: str, seconds: Sequence[float]) -> tuple[str, Problem]:
         """z3 is quick or lost, so each form and seed gets a moment before any gets more."""
-        for seed, most in enumerate(_SECONDS):
+        for seed, most in enumerate(seconds):
             for problem in self.problems_of(claim):
                 problem.solver.set(random_seed=seed)
                 answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY, most=most)
@@ -230,10 +235,17 @@ class Induction:
                 break
         return answer, problem
 
-    def _discharge(self, claim: Claim, *, explain: bool, is_asked: bool = True) -> Obligation:
+    def _discharge(
+        self,
+        claim: Claim,
+        *,
+        explain: bool,
+        is_asked: bool = True,
+        seconds: Sequence[float] = _SECONDS,
+    ) -> Obligation:
         title = f"{claim.name} {claim.case}" + " with idle agents" * (not is_asked)
         report(f"proving {title}")
-        answer, problem = self._answer(claim, title)
+        answer, problem = self._answer(claim, title, seconds)
         if answer == "unknown" and claim.goal is not None:
             small = Problem(*self._small_world().restricted(problem.formulas))
             if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":

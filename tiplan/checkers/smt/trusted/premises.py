@@ -1,6 +1,8 @@
 """What a proof may take for granted. Each premise is printed, and tested on an instance."""
 
+import operator
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 
 from tiplan.checkers.smt.trusted.site import Site
@@ -17,6 +19,22 @@ class Premise:
     text: str
     is_met: Callable[[System], bool] = field(compare=False)
 
+    def looks_at_the_placement(self, system: System) -> bool:
+        """Found out by trying it on a system without one, so that no premise can forget to say."""
+        unplaced = copy(system)
+        vars(unplaced)["instance"] = _Unplaced(system.instance.graph, system.instance.agent_count)
+        try:
+            self.is_met(unplaced)
+        except AttributeError:
+            return True
+        return False
+
+
+@dataclass(frozen=True)
+class _Unplaced:
+    graph: Graph
+    agent_count: int
+
 
 TWO_WAY = Premise("every lane is two-way", lambda system: system.instance.graph.is_two_way)
 FIXED_GOALS = Premise("each agent keeps its goal", lambda system: not system.lifelong)
@@ -26,6 +44,14 @@ STEADY_NUMBERS = Premise(
     "copy and compare them",
     lambda system: system.priority != "waiting",
 )
+STEADY_START = Premise(
+    "with endless orders under the scheme counting, no agent starts on its goal",
+    lambda system: (
+        not (system.lifelong and system.priority == "counting")
+        or all(map(operator.ne, system.instance.starts, system.instance.goals))
+    ),
+)
+"""Its first order would change its priority, which otherwise only the end of a move does."""
 PLAIN_WAITS = Premise(
     "an agent waits only for its head: the site has no groups or conflicts, and the planner names "
     "no other waits",

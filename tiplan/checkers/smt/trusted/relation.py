@@ -193,7 +193,7 @@ def _is_placed(s: State) -> Term:
             s.arrived(a) == (s.tail(a) == s.fields[GOAL](a)),
             ~s.faulted(a),
             s.universe.may_start(a, s.tail(a)),
-            s.universe.may_own(s, a, s.own_priority(a)),
+            s.universe.may_own(s, a, s.fields["own_priority"](a)),
             s.every_agent(lambda b: (a == b) | (s.tail(a) != s.tail(b))),
         )
     )

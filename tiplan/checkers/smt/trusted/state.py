@@ -100,6 +100,10 @@ class State:
     def some_node(self, body: Function) -> Term:
         return self.universe.some(NODE, body)
 
+    def own_priority(self, agent: Term) -> Term:
+        self.universe.note_priorities()
+        return self.fields["own_priority"](agent)
+
     def goal(self, agent: Term) -> Term:
         self.universe.grants(FIXED_GOALS)
         return self.fields[GOAL](agent)

@@ -8,7 +8,13 @@ from typing import Any, TypeAlias
 
 import z3
 
-from tiplan.checkers.smt.trusted.premises import FIXED_GOALS, STEADY_NUMBERS, Premise, table_fits
+from tiplan.checkers.smt.trusted.premises import (
+    FIXED_GOALS,
+    STEADY_NUMBERS,
+    STEADY_START,
+    Premise,
+    table_fits,
+)
 from tiplan.checkers.smt.trusted.site import SITE
 
 Term: TypeAlias = Any
@@ -101,6 +107,10 @@ class Universe(ABC):
 
     def take_for_granted(self, premise: Premise) -> None:
         self.premises += [premise] * (premise not in self.premises)
+
+    def note_priorities(self) -> None:
+        if not self.keeps_goals:
+            self.take_for_granted(STEADY_START)
 
     def grants(self, premise: Premise) -> bool:
         self.wished += [premise] * (premise not in self.wished)
@@ -256,7 +266,8 @@ class AllInstances(Universe):
 
     def may_own(self, state: Any, agent: Term, priority: Term) -> Term:
         """Any that no other agent owns, which covers `once` and `counting`."""
-        return self.every(AGENT, lambda a: (a == agent) | (state.own_priority(a) != priority))
+        owned = state.fields["own_priority"]
+        return self.every(AGENT, lambda a: (a == agent) | (owned(a) != priority))
 
 
 FACT_SORTS: dict[str, tuple[list[str], str]] = {

@@ -117,7 +117,7 @@ class Meanings(Lists):
             _getter("mode"): self._mode,
             _getter("goal"): lambda a: Node(s.goal(a)),
             _getter("arrivals"): self._arrivals,
-            _getter("own_priority"): partial(s.read, "own_priority"),
+            _getter("own_priority"): self._own_priority,
             _getter("agent_count"): lambda _: self.count(self._agents(lambda b: TRUE)),
             Agent.__eq__: lambda a, _, b, __: s.same_agent(a, self.as_agent(b)),
             Agent.request: lambda a, node: s.request(a, *vars(self.as_node(node)).values()),
@@ -221,6 +221,10 @@ class Meanings(Lists):
     def _adjacent(self, _: Term, first: Value, second: Value) -> Term:
         other = self.as_node(second)
         return all_of([self.state.joined(self._node(first), other.term), negation(other.is_void)])
+
+    def _own_priority(self, agent: Term) -> Term:
+        self.universe.note_priorities()
+        return self.state.read("own_priority", agent)
 
     def _choose(self, _: Term, value: Value) -> Value:
         if self.is_question:

@@ -53,9 +53,10 @@ def _best_of(beats: Any, *given: Any, key: Any = None, default: Any = ABSENT) ->
 
 def _sorted(items: Any, *, key: Any = None, reverse: bool = False) -> list[Any]:
     result = list(any_order(items))
-    for item in result:
-        if key is not None:
-            key(item)  # It may fail.
+    scores = [item if key is None else key(item) for item in result]
+    for score in scores:
+        for other in scores:
+            _ = score < other  # It may fail.
     forget_order(header_of(result))
     return result
 

@@ -17,6 +17,7 @@ _CURE = "rewrite that line, or use `tiplan check`"
 
 class Unencodable(Exception):
     def __init__(self, what: str, place: Place) -> None:
+        what = what.rstrip(",")
         super().__init__(f"{place.file}:{place.line}: the prover cannot encode {what}; {_CURE}")
 
 
