@@ -14,7 +14,7 @@ from tiplan.runtime.language.fields import AgentLink, Integer
 
 PLAIN, FOLLOWING, LEADING, LEADING_BACK, ROAMING = range(5)
 
-LONGEST_CORRIDOR, SMALL_MAP = 1000, 64
+LONGEST_CORRIDOR, SMALL_MAP = 1000, 7
 PATIENCE = 8
 """Arrivals after which an agent that is still being pushed off its goal suspects a livelock."""
 

@@ -64,7 +64,7 @@ class InstanceProof:
 
     def unmet(self, premises: Iterable[Premise], claims: Sequence[Asked] = ()) -> str | None:
         """Why a proof under these premises says nothing here, if it does not."""
-        for premise in sorted(premises, key=LOOPS_END.__eq__):
+        for premise in sorted(premises, key=lambda each: each is LOOPS_END):
             if self.any_placement and (
                 premise is LOOPS_END
                 or isinstance(premise, OnTheStart)

@@ -109,7 +109,7 @@ class _Picture:
             "head": "none" if is_void else self._name(self.nodes, s.head(a)),
             "goal": self._name(self.nodes, s.fields[GOAL](a)),
             "arrived": "yes" if self._is_true(s.arrived(a)) else "no",
-            "own_priority": self._rank(s.own_priority(a)),
+            "own_priority": self._rank(s.fields["own_priority"](a)),
             "illegal move": "yes" if self._is_true(s.faulted(a)) else "",
         }
         for key, field in s.declared.items():

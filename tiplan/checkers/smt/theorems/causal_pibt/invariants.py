@@ -11,7 +11,9 @@ from tiplan.planners.swap import PLAIN
 
 @formula
 def unique_priorities(s: State, a: Term) -> Term:
-    return s.every_agent(lambda b: Implies(s.own_priority(a) == s.own_priority(b), a == b))
+    return s.every_agent(
+        lambda b: Implies(s.fields["own_priority"](a) == s.fields["own_priority"](b), a == b)
+    )
 
 
 @formula
