@@ -6,6 +6,7 @@ Usage: python benchmarks/relation.py [RULES [FIRST_SEED]]
 import sys
 import traceback
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
@@ -16,14 +17,26 @@ from tiplan.checkers.smt.guards import steps
 
 steps._DRAWS, steps._MOST_STEPS, steps._MOST_ANSWERS = 240, 12, 6
 
+BATCH = 20
+
+
+def batch(seeds):
+    tally = Counter()
+    for seed in seeds:
+        try:
+            tally += compare(seed)
+        except Exception:
+            tally["FAULT"] += 1
+            print(f"seed {seed}: {traceback.format_exc(-3)[-900:]}", flush=True)
+    return tally
+
+
 if __name__ == "__main__":
     rules, first = map(int, [*sys.argv[1:], *["200", "0"][len(sys.argv) - 1 :]])
-    total = Counter()
-    for seed in range(first, first + rules):
-        try:
-            total += compare(seed)
-        except Exception:
-            total["FAULT"] += 1
-            print(f"seed {seed}: {traceback.format_exc(-3)[-900:]}", flush=True)
-    print(f"{rules} rules:", dict(total))
+    seeds, total = range(first, first + rules), Counter()
+    # z3 keeps every term, and slows down, so each batch gets a new process.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for done in range(0, rules, BATCH):
+            total += pool.submit(batch, seeds[done : done + BATCH]).result()
+            print(f"{min(done + BATCH, rules):,} rules:", dict(total), flush=True)
     sys.exit(1 if total["FAULT"] else 0)
