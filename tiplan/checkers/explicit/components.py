@@ -167,13 +167,17 @@ def fair_components(
     rank = np.zeros(graph.size, np.uint32) if zeros is None else zeros
     searches = [_new_search(graph, part, roots, rank, only_traps) for part in regions if part.any()]
     running = searches
-    with ThreadPoolExecutor(len(regions)) as pool:
-        while running:
-            each = pool.map if len(running) > 1 else map
-            going = list(each(lambda search: _advance(search, _STEPS_A_CALL), running))
-            if running := list(compress(running, going)):
-                watch(sum(search.deepest for search in searches) * _STACK_BYTES)
+    while running:
+        if running := list(compress(running, _advance_all(running))):
+            watch(sum(search.deepest for search in searches) * _STACK_BYTES)
     return rank if any(search.fair_count for search in searches) else None
+
+
+def _advance_all(searches: list[Components]) -> list[int]:
+    if len(searches) == 1:
+        return [_advance(searches[0], _STEPS_A_CALL)]
+    with ThreadPoolExecutor(len(searches)) as pool:
+        return list(pool.map(lambda search: _advance(search, _STEPS_A_CALL), searches))
 
 
 def _new_search(

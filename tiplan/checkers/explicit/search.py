@@ -7,6 +7,7 @@ stop, the table grows, and they go on from the first state that was not committe
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
 
@@ -26,13 +27,14 @@ from tiplan.compiler import Kernel, unshared
 from tiplan.host.interrupts import deferring_interrupts
 from tiplan.messages.errors import InputError, PlannerError
 from tiplan.messages.progress import report
+from tiplan.model.instance import Instance
 from tiplan.properties.kinds import Property
 from tiplan.properties.standard import MODEL
 from tiplan.runtime.state.world import World, rebuild_indexes
 from tiplan.runtime.stepping.system import System
 
 MAX_AGENTS = 62
-_BATCH, _FIRST_BATCH = 16_384, 64
+_BATCH, _FIRST_BATCH, _SPRINT = 16_384, 64, 1000
 _SECONDS_A_BATCH = 0.05
 _WORTH_TAILORING, _WORTH_THREADS, _WORTH_TOUCHING = 200, 30_000, 1_000_000
 _GROWTH_TO_A_MILESTONE, _LIFELONG_GROWTH = 24, 3
@@ -59,7 +61,7 @@ class Search:
                 "finishes with only a few; use --agents, or try fuzz or simulate"
             )
         self.system, self.limits, self.threads = system, limits, threads
-        self.max_arrivals = max_arrivals
+        self._first, self.max_arrivals = system, max_arrivals
         self.invariants = [
             *MODEL,
             *(p for p in properties if p.kind == "invariant" and p not in MODEL),
@@ -98,10 +100,38 @@ class Search:
     def has_standstill(self) -> bool:
         return bool(self._standstill[0])
 
+    def start_over(self, instance: Instance) -> bool:
+        """On another placement, in the memory of this search, unless that is large or cannot be."""
+        expander, ledger = self.expanders[0], self.space.ledger
+        if not self.space.is_small or not self._first.place_anew(expander.world, instance):
+            return False
+        self.system, self.stopped, self.refuted = replace(self._first, instance=instance), None, {}
+        self.space.begin_with(expander.world)
+        ledger.sought, self._standstill[0] = -1 if self.questions else self._sought, 0
+        np.asarray(expander.loaded).fill(-1)
+        np.asarray(expander.memo.entries).fill(0)
+        try:
+            self._sprint(expander)
+        except Exception:  # A new search will meet it again, and explain it.
+            return False
+        return True
+
+    def _sprint(self, expander: Expander) -> None:
+        """The first levels are so small that sharing out and watching would be most of the work."""
+        store, ledger, batch = self.space.store, self.space.ledger, expander.batch
+        is_ready = expander.memo.suits(self.space.agent_states) and self._batch_size > _SPRINT
+        is_ready &= len(batch.keys) == len(batch.hashes) * store.words
+        while is_ready and (first := store.expanded) < (end := store.count) <= first + _SPRINT:
+            self.space.leave_room_for_levels(end - first)
+            if _call(expand, expander, first, end) or _call(commit, batch, ledger, first, end):
+                return
+
     def run(self, at_milestone: Callable[[], None] = lambda: None) -> None:
         """`at_milestone` is called a few times in a long search, and may add to `refuted`."""
         store, milestone = self.space.store, ALWAYS_FINISH
         growth = _LIFELONG_GROWTH if self.system.lifelong else _GROWTH_TO_A_MILESTONE
+        if store.expanded == store.count:
+            return
         try:
             with deferring_interrupts() as self._interrupt:
                 while store.expanded < store.count:
@@ -118,7 +148,7 @@ class Search:
         except KeyboardInterrupt:
             self.stopped, self.interrupted = "the search was interrupted", True
         self.space.drop_table()
-        del self.expanders[1:], self._committed[:]
+        del self.expanders[1:], self._committed[1:]
 
     def expand(self, expander: Expander, first: int, end: int) -> int:
         """Into the expander's batch."""

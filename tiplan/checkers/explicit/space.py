@@ -13,7 +13,7 @@ from tiplan.checkers.explicit.commit import Ledger
 from tiplan.checkers.explicit.limits import MOST_STATES, Limits, has_address_limit
 from tiplan.checkers.explicit.state_graph import BLOCK_BITS, new_state_graph
 from tiplan.checkers.explicit.store import Store, enter_states
-from tiplan.compiler import LANES
+from tiplan.compiler import LANES, kernel
 from tiplan.runtime.state.world import World
 
 _FIRST_CAPACITY = 40_000
@@ -44,11 +44,19 @@ class Space:
             first_violation=np.zeros(62, np.int64),
             level_end=np.ones(1, np.int64),
         )
-        # Each agent's first row gets the number 0, so the initial state's key is all zeros.
-        for agent in range(agents):
-            self.agent_states.number_of(world, agent)
-        self.store.keys, self.store.count = np.zeros(self.store.words, np.int64), 1
+        self.store.keys = np.zeros(self.store.words, np.int64)
         self._resize(min(_FIRST_CAPACITY, self.ledger.max_states))
+        self.begin_with(world)
+
+    @property
+    def is_small(self) -> bool:
+        return self.store.capacity <= 4 * _FIRST_CAPACITY
+
+    def begin_with(self, world: World) -> None:
+        """Forget all other states."""
+        np.asarray(self.store.slots).fill(0)
+        np.asarray(self.agent_states.slots).fill(0)
+        _begin_with(self.ledger, self.agent_states, world)
 
     def grow_store(self) -> None:
         now = self.store.capacity
@@ -88,7 +96,8 @@ class Space:
             )
 
     def drop_table(self) -> None:
-        self.store.slots = np.empty(0, np.uint32)
+        if not self.is_small:
+            self.store.slots = np.empty(0, np.uint32)
 
     def size(self, capacity: int) -> int:
         """Bytes, if there were room for so many states."""
@@ -140,6 +149,21 @@ class Space:
         ends = [*firsts[1:], count]
         with ThreadPoolExecutor(self.threads) as pool:
             list((pool.map if min(len(firsts), self.threads) > 1 else map)(work, firsts, ends))
+
+
+@kernel
+def _begin_with(ledger: Ledger, table: AgentStates, world: World) -> None:
+    store = ledger.store
+    ledger.violated = ledger.beyond_bound = ledger.depth = 0
+    ledger.level_end[0] = 1
+    store.count = store.expanded = store.graph.size = store.graph.used = 0
+    # Each agent's first row gets the number 0, so the initial state's key is all zeros.
+    for agent in range(table.agent_count):
+        table.counts[agent] = 0
+        table.number_of(world, agent)
+    for word in range(store.words):
+        store.keys[word] = 0
+    store.number_of(store.keys, 0, store.hash_of(store.keys, 0), 1)
 
 
 def _extended(buffer: Any, used: int, size: int) -> Any:

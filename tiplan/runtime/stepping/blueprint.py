@@ -88,16 +88,24 @@ class Blueprint:
         self._ways.equip(world)
         return world
 
-    def starting_world(self) -> World:
-        """With the agents on their starts, before `setup`."""
-        instance, world = self.instance, self.bare_world()
+    @property
+    def can_be_placed_anew(self) -> bool:
+        """Whether nothing but rows and goals depends on the placement."""
+        return not self.lifelong and self.plan is None and not self._ways.are_laid
+
+    def aim(self, world: World, goals: tuple[int, ...]) -> None:
+        world.distances, tables = self._to_every_node
+        for agent, goal in enumerate(goals):
+            world.goals[agent], world.table_begin[agent] = goal, tables[goal]
+
+    def put_on_starts(self, world: World, instance: Instance) -> None:
+        """As before `setup`."""
         rows = np.asarray(world.rows).reshape(instance.agent_count, self.stride)
+        rows[:] = 0
         rows[:, TAIL], rows[:, HEAD] = instance.starts, NOWHERE
         rows[:, ARRIVALS] = rows[:, TAIL] == instance.goals
-        fields = fields_of(self.planner)
-        for k, name in enumerate(groups_of(fields)[0]):
-            if fields[name].kind == "node":
-                rows[:, MODEL_COLUMNS + k] = instance.starts
+        for column in self._node_columns:
+            rows[:, column] = instance.starts
         if column := world.order_column:  # At first, as under `once`.
             rising = np.argsort(-rows[:, ARRIVALS], kind="stable")
             rows[rising, column + RANK] = LOWEST + 1 + np.arange(len(rows))
@@ -106,7 +114,18 @@ class Blueprint:
                 rows[rows[:, ARRIVALS] > 0, column + RANK] = LOWEST
                 rows[rows[:, ARRIVALS] > 0, column + SERVED] = IDLE
         rebuild_indexes(world)
-        return world
+
+    @cached_property
+    def _node_columns(self) -> list[int]:
+        fields = fields_of(self.planner)
+        words = enumerate(groups_of(fields)[0], MODEL_COLUMNS)
+        return [column for column, name in words if fields[name].kind == "node"]
+
+    @cached_property
+    def _to_every_node(self) -> tuple[Distances, list[int]]:
+        nodes = range(len(self.instance.graph))
+        distances = new_distances(self.instance.graph, len(nodes), 0)
+        return distances, [acquire_table(distances, node) for node in nodes]
 
     @cached_property
     def _shared(self) -> World:
@@ -201,6 +220,10 @@ class _WaysOnDemand:
         self._instance, self._exclusions, self._is_for_havens = instance, exclusions, is_for_havens
         self._ways: Ways | None = None
         self._waiting = WeakSet[World]()
+
+    @property
+    def are_laid(self) -> bool:
+        return self._ways is not None
 
     def equip(self, world: World) -> None:
         if self._ways is None:

@@ -1,7 +1,7 @@
 """A transition system: an instance under one planner and one priority scheme."""
 
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -72,6 +72,18 @@ class System:
         np.asarray(world.rows)[places] = words
         (rebuild_indexes if world.agent_count < _FLEET else _index_fleet)(world)
         return world
+
+    def place_anew(self, world: World, instance: Instance) -> bool:
+        """Make one of its worlds the start of another instance on the same graph, if that can be.
+
+        That takes far less time than a new system, which counts where there are thousands.
+        """
+        set_up = self._entry(True, entries.setting_up)
+        if not self._blueprint.can_be_placed_anew:
+            return False
+        self._blueprint.aim(world, instance.goals)
+        self._set_up(world, instance, set_up)
+        return True
 
     def activation(self, *, compiled: bool = True) -> Entry:
         return self._entry(compiled, entries.activation, self.priority == "waiting")
@@ -190,12 +202,18 @@ class System:
     @cached_property
     def _initial_words(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the initial rows are not zero, and what they hold there."""
-        surroundings, world = self._surroundings, self._blueprint.starting_world()
+        surroundings, world = self._surroundings, self._blueprint.bare_world()
         for what, place in surroundings.unsteady:
             if "random" in what and not surroundings.names & _SEEDING:
                 cure = "for chance use choose(), which the checkers can explore"
                 raise PlannerError(f"a rule may not use {what}; {cure}", *place)
-        changed, set_up = surroundings.watch(), entries.setting_up(self.planner)
+        self._set_up(world, self.instance, entries.setting_up(self.planner))
+        places = np.flatnonzero(world.rows)
+        return places, np.asarray(world.rows)[places]
+
+    def _set_up(self, world: World, instance: Instance, set_up: Callable[..., object]) -> None:
+        self._blueprint.put_on_starts(world, instance)
+        changed = self._surroundings.watch()
         with self.blaming_user_code(world):
             for index in range(world.agent_count):
                 if index % 1024 == 1023:
@@ -209,8 +227,6 @@ class System:
                 code.co_filename,
                 code.co_firstlineno,
             )
-        places = np.flatnonzero(world.rows)
-        return places, np.asarray(world.rows)[places]
 
 
 @kernel
