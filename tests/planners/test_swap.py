@@ -63,6 +63,24 @@ def test_all_reach_their_goals_where_pushing_does_not_get_them_there(lanes, star
     assert verdicts(check(instance, planner=SWAP, **FINISHING)) == {"holds"}
 
 
+@pytest.mark.parametrize(
+    ("lanes", "starts", "goals"),
+    [
+        pytest.param("ab ac ad bc de df ef", "acd", "dbc", id="two triangles and a bridge"),
+        pytest.param("ad ae bc bd be cf cg", "deac", "egca", id="a square, a bridge and a fork"),
+    ],
+)
+def test_a_small_cycle_behind_a_bridge_is_no_trap(lanes, starts, goals):
+    asked = {"planner": SWAP, "properties": ["reachability"], "fairness": "random"}
+    assert verdicts(check(on(lanes, starts, goals), **asked)) == {"holds"}
+
+
+def test_the_plant_does_not_gridlock(data):
+    instance = read_instance(data / "sites/opentcs/plant.xml", agents=12)
+    settings = {"lifelong": True, "timesteps": 100_000, "max_delay": 0.3}
+    assert simulate(instance, planner=SWAP, runs=5, **settings).solved == 5
+
+
 def test_every_solvable_instance_of_four_nodes_and_two_agents_finishes():
     result = census(nodes=4, agents=2, connected=True, solvable=True, planner=SWAP, **FINISHING)
     assert (result.instances, verdicts(result)) == (200, {"holds"})

@@ -30,6 +30,11 @@ def beyond_the_theorem(graph: Graph) -> range:
     return range(0 if graph.is_two_way and graph.is_biconnected else len(graph))
 
 
+def tiny(graph: Graph) -> range:
+    """All nodes if the census shows that three agents get by without doubts, and otherwise none."""
+    return range(len(graph) if graph.is_two_way and len(graph) <= 5 else 0)
+
+
 def room(graph: Graph) -> list[int]:
     """The number of nodes if the map is small and has neither corridor nor one-way lane, else 0."""
     if len(graph) > SMALL_MAP or not graph.is_two_way:
@@ -164,8 +169,9 @@ class CausalPIBTSwap(CausalPIBTRepaired):
         return self.is_restless() or self.number(room, self.tail) - self.agent_count < 3
 
     def doubts(self) -> bool:
-        """Once in 32 times. A swap of two can be in vain only if there is a third."""
-        may = self.agent_count > 2 and self.roams_far()
+        """Once in 32 times. A swap of two can be in vain only if others are about."""
+        crowd = 4 if self.tail in self.zone(tiny) else 3
+        may = self.agent_count >= crowd and self.roams_far()
         return may and self.choose(4) == 0 and self.choose(8) == 0
 
     def joins_a_roamer(self) -> bool:
