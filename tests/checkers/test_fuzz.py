@@ -183,3 +183,22 @@ def test_a_schedule_is_validated(example):
         assert_run_satisfies(example("crossing"), [2])
     with pytest.raises(tiplan.InputError, match="every agent"):
         assert_run_satisfies(example("crossing"), [0, 1], loop=1)
+
+
+class TakesTwoAhead(tiplan.Greedy):
+    """It holds the node after next too, so one that keeps driving can starve one that waits."""
+
+    def when_contracted(self):
+        node = self.nearest(self.nearby_nodes())
+        is_wanted = any(b.nears_goal(b.tail, node) for b in self.all_agents() if b != self)
+        if node != self.tail and not self.occupied(node) and not is_wanted:
+            self.request(node)
+
+
+def test_a_starvation_that_takes_the_other_robot_a_whole_round():
+    ring = [(k, (k + 1) % 20) for k in range(20)]
+    graph = tiplan.Graph.from_edges([*ring, (20, 0), (5, 20)], directed=True)
+    instance = tiplan.Instance(replace(graph, given_stations=(3, 9, 15)), (20, 8), (9, 15))
+    asked = {"planner": TakesTwoAhead, "lifelong": True, "properties": ["reachability"]}
+    trace = fuzz(instance, examples=300, look_ahead=0, **asked).properties["reachability"].trace
+    assert len(trace.steps) - trace.loop >= 60

@@ -146,7 +146,8 @@ def test_pibt_plans_for_a_thousand_agents_repeatably(no_following):
 def test_every_way_of_giving_up_says_why(monkeypatch):
     swap = Instance.from_networkx(networkx.path_graph(2), [0, 1], [1, 0])
     assert "stopped making progress" in plan(swap, solver="pibt").reason
-    monkeypatch.setattr(cbs, "_MOST_BRANCHES", 50)
+    monkeypatch.setattr(cbs, "MOST_BRANCHES", 50)
+    monkeypatch.setattr("tiplan.planners.offline.joint._MOST_AGENTS", 0)
     assert "passed 50 branches" in plan(swap).reason
     monkeypatch.setattr(router, "_FIRST_CAPACITY", 2)
     monkeypatch.setattr(router, "MOST_STATES", 2)
@@ -188,3 +189,14 @@ def test_the_command_writes_a_plan_that_validate_accepts(cli, tmp_path):
 def test_bad_options_are_refused(cli, arguments, cause):
     result = cli("plan", EXAMPLES / "crossing.yaml", *arguments.split())
     assert result.status == 2 and cause in result.err
+
+
+@pytest.mark.parametrize("no_following", [False, True])
+def test_a_small_puzzle_is_searched_jointly(no_following):
+    graph = Graph.from_edges(["ab", "bc", "cj", "jn", "js", "nm", "st"])
+    instance = Instance.from_labels(graph, "abc", "cba")
+    result = plan(instance, no_following=no_following)
+    assert validate(instance, result.plan, no_following=no_following).valid
+    assert result.soc == result.lower_bound and (no_following or result.soc == 23)
+    stuck = plan(Instance.from_labels(Graph.from_edges(["ab", "bc"]), "ac", "ca"))
+    assert stuck.reason.startswith("there is no plan")

@@ -84,7 +84,7 @@ class Walker(Struct):
         self.activations, self.active = self.activations + 1, NOBODY
         changed = self.world.changed
         if changed:
-            self._note(agent)
+            self.note(agent)
         return changed
 
     def step_at_random(self, agent: int) -> int:
@@ -117,7 +117,7 @@ class Walker(Struct):
             if self.step(agent):
                 self.look(self.watched)
             elif closing and not self.in_loop[agent]:
-                self._note(agent)
+                self.note(agent)
             self.in_loop[agent] = 1
 
     def finish(self, properties: int, hasty: bool) -> int:
@@ -128,7 +128,7 @@ class Walker(Struct):
             if self.world.faulted or self.is_stopped() or (hasty and not self._still(properties)):
                 return 0
             # A digest only proposes the loop; the replay compares whole states.
-            self.lap_digests[lap], self.lap_logged[lap] = self._digest(), self.logged
+            self.lap_digests[lap], self.lap_logged[lap] = self.digest(), self.logged
             for earlier in range(max(0, lap - _LONGEST_PERIOD), lap):
                 if self.lap_digests[earlier] == self.lap_digests[lap]:
                     self.loop = self.lap_logged[earlier]
@@ -164,14 +164,14 @@ class Walker(Struct):
             self.logged = logged
         self.monitor.broken = broken
 
-    def _note(self, agent: int) -> None:
+    def note(self, agent: int) -> None:
         ties, row = self.world.ties, self.logged * self.width
         self.log[row] = agent
         for tie in range(self.width - 1):
             self.log[row + 1 + tie] = ties.choices[tie] % ties.options[tie] if tie < ties.met else 0
         self.logged += 1
 
-    def _digest(self) -> int:
+    def digest(self) -> int:
         digest = 0
         for word in range(len(self.world.rows)):
             digest = wrap((digest ^ self.world.rows[word]) * MIX)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiplan.checkers.fuzz.situations import Describer, Pool, new_describer, new_pool
+from tiplan.checkers.fuzz.starver import LONGEST_TURN, MOST_AGENTS, Starver, new_starver
 from tiplan.checkers.fuzz.walker import Schedule, Walker, log_of, make_room
 from tiplan.compiler import I32, I64, Const, Struct, kernel, lowest_bit, wrap
 from tiplan.runtime.language.agent import Agent
@@ -35,6 +36,7 @@ class Walks(Struct):
     walker: Walker
     describer: Describer
     pool: Pool
+    starver: Starver
     length: Const
     afresh: Const
     stalls: Const
@@ -110,10 +112,11 @@ class Walks(Struct):
                 chosen = which if monitor.suspected() else chosen
         if chosen < 0:
             return False
-        monitor.suspect(1 << chosen)
-        self._draw_a_turn()
-        before, walker.watched = walker.activations, monitor.historic & 1 << chosen
-        found = walker.finish(1 << chosen, True)
+        before, found = walker.activations, 0
+        if self._find_a_turn():
+            monitor.suspect(1 << chosen)
+            walker.watched = monitor.historic & 1 << chosen
+            found = walker.finish(1 << chosen, True)
         if found & ~sought and not walker.only_traps:
             found = walker.finish(sought & ~monitor.historic, False) | sought & monitor.historic
         self.credit[chosen] = min(self.credit[chosen], 10**4) - (walker.activations - before)
@@ -160,6 +163,17 @@ class Walks(Struct):
             self.awake[place], self.awake[other] = self.awake[other], self.awake[place]
         return (4 << dice.draw(5)) * (1 + agents // 32)
 
+    def _find_a_turn(self) -> bool:
+        """Starvation by agents that keep working needs endless orders, or a livelock."""
+        walker = self.walker
+        may_starve = 1 < len(self.awake) <= MOST_AGENTS and not walker.only_traps
+        if not may_starve or walker.dice.draw(2 if walker.world.lifelong else 64):
+            self._draw_a_turn()
+            return True
+        is_blocked = self.starver.block(walker.monitor.historic & self.wanted)
+        self.end = walker.logged
+        return is_blocked and not walker.monitor.broken and self.starver.find_a_turn()
+
     def _draw_a_turn(self) -> None:
         """Every agent once, and half of the time some agents more often."""
         walker, dice, agents = self.walker, self.walker.dice, len(self.awake)
@@ -187,14 +201,15 @@ def advance(walks: Walks, activations: int) -> int:
 
 def new_walks(walker: Walker, planner: type[Planner], guides: int, style: Style) -> Walks:
     agents, monitor = walker.world.agent_count, walker.monitor
-    walker.turn = np.zeros(3 * agents * walker.width, np.int32)
-    make_room(walker, _MOST_LOGGED + style.length * agents, 6 * agents)
+    walker.turn = np.zeros(max(3 * agents, LONGEST_TURN) * walker.width, np.int32)
+    make_room(walker, _MOST_LOGGED + style.length * agents + 8 * LONGEST_TURN, 6 * agents)
     walks = np.empty(_MOST_WALKS * _WALK_WORDS, np.int64)
     walks[:_WALK_WORDS] = _NO_WALK, 0, 0
     return Walks(
         walker=walker,
         describer=new_describer(planner, walker.world),
         pool=new_pool(len(walker.initial) + len(monitor.memory) + _ORIGIN_WORDS, walker.dice),
+        starver=new_starver(walker),
         **vars(style),
         guides=guides,
         credit=np.zeros(len(monitor.kinds), np.int64),

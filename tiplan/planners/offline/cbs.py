@@ -21,18 +21,24 @@ from tiplan.planners.offline.traffic import count_conflicts, new_traffic, replac
 
 KERNELS = (advance, count_conflicts, replace_path)
 
-_MOST_BRANCHES = 2_000_000
+MOST_BRANCHES = 2_000_000
+
+
+class TooManyBranches(Unsolved):
+    pass
 
 
 def solve_cbs(
-    guide: Guide, clock: Clock, *, no_following: bool, suboptimality: float
+    guide: Guide, clock: Clock, *, no_following: bool, suboptimality: float, patience: int
 ) -> tuple[Plan, int]:
-    """A plan, and a sum of costs that no plan beats."""
+    """A plan, and a sum of costs that no plan beats. It tries at most `patience` branches."""
     factor = int(suboptimality * UNIT + 1e-6)  # 1.001 * UNIT falls a hair short of 1,001,000.
     tree = _Tree(guide, clock, no_following, factor)
     frontier = _Frontier(factor)
     frontier.push(tree.root())
     while (branch := frontier.pop()).conflicts:
+        if frontier.pushed > patience:
+            raise TooManyBranches(f"the search tree passed {patience:,} branches")
         doing = f"resolving conflicts ({frontier.pushed:,} branches, {branch.conflicts:,} left)"
         for child in tree.children(branch, doing):
             frontier.push(child)
@@ -116,8 +122,6 @@ class _Frontier:
 
     def push(self, branch: _Branch) -> None:
         self.pushed += 1
-        if self.pushed > _MOST_BRANCHES:
-            raise Unsolved(f"the search tree passed {_MOST_BRANCHES:,} branches")
         heappush(self.by_bound, (branch.lower_bound, -self.pushed, branch))
         heappush(self.waiting, (branch.cost, -self.pushed, branch))
 

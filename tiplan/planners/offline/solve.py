@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from tiplan.messages.errors import InputError, require_at_least, require_choice
 from tiplan.model.instance import Instance
 from tiplan.model.plan import Plan
-from tiplan.planners.offline import cbs, pibt
+from tiplan.planners.offline import cbs, joint, pibt
 from tiplan.planners.offline.effort import Clock, Unsolved
-from tiplan.planners.offline.guide import new_guide, survey
+from tiplan.planners.offline.guide import Guide, new_guide, survey
 
 _ADVICE = {
     "cbs": "more time or the solver ecbs",
@@ -15,6 +15,7 @@ _ADVICE = {
     "pibt": "another seed or the solver ecbs",
 }
 _DEFAULT_SUBOPTIMALITY, _MOST_SUBOPTIMALITY = 1.1, 100
+_BRANCHES_OF_A_PUZZLE = 1000
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,28 @@ def plan(
             found = pibt.solve_pibt(instance, guide, clock, no_following=no_following, seed=seed)
             lower_bound = sum(guide.shortest)
         else:
-            found, lower_bound = cbs.solve_cbs(
-                guide, clock, no_following=no_following, suboptimality=suboptimality
-            )
+            found, lower_bound = _search(instance, guide, clock, no_following, suboptimality)
+    except joint.NoPlan as proof:
+        return PlanResult(None, None, clock.seconds, str(proof))
     except Unsolved as stop:
         reason = f"{stop}; if a plan exists, {_ADVICE[solver]} may find it"
         return PlanResult(None, None, clock.seconds, reason)
     return PlanResult(found, lower_bound, clock.seconds)
+
+
+def _search(
+    instance: Instance, guide: Guide, clock: Clock, no_following: bool, suboptimality: float
+) -> tuple[Plan, int]:
+    patience = _BRANCHES_OF_A_PUZZLE if joint.is_tiny(instance) else cbs.MOST_BRANCHES
+    try:
+        return cbs.solve_cbs(
+            guide, clock, no_following=no_following, suboptimality=suboptimality, patience=patience
+        )
+    except cbs.TooManyBranches:
+        if not joint.is_tiny(instance):
+            raise
+    found = joint.solve_jointly(instance, clock, no_following=no_following)
+    return found, found.soc
 
 
 def _checked_suboptimality(solver: str, given: float | None) -> float:
