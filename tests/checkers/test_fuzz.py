@@ -3,6 +3,7 @@
 import os
 import shlex
 import signal
+from dataclasses import replace
 
 import brute_force
 import networkx
@@ -185,20 +186,11 @@ def test_a_schedule_is_validated(example):
         assert_run_satisfies(example("crossing"), [0, 1], loop=1)
 
 
-class TakesTwoAhead(tiplan.Greedy):
-    """It holds the node after next too, so one that keeps driving can starve one that waits."""
-
-    def when_contracted(self):
-        node = self.nearest(self.nearby_nodes())
-        is_wanted = any(b.nears_goal(b.tail, node) for b in self.all_agents() if b != self)
-        if node != self.tail and not self.occupied(node) and not is_wanted:
-            self.request(node)
-
-
 def test_a_starvation_that_takes_the_other_robot_a_whole_round():
+    """At a merge, it looks only when the other is passing."""
     ring = [(k, (k + 1) % 20) for k in range(20)]
     graph = tiplan.Graph.from_edges([*ring, (20, 0), (5, 20)], directed=True)
-    instance = tiplan.Instance(replace(graph, given_stations=(3, 9, 15)), (20, 8), (9, 15))
-    asked = {"planner": TakesTwoAhead, "lifelong": True, "properties": ["reachability"]}
+    instance = tiplan.Instance(replace(graph, given_stations=(9, 15, 20)), (20, 8), (9, 15))
+    asked = {"planner": "greedy", "lifelong": True, "properties": ["reachability"]}
     trace = fuzz(instance, examples=300, look_ahead=0, **asked).properties["reachability"].trace
     assert len(trace.steps) - trace.loop >= 60
