@@ -192,5 +192,5 @@ def test_a_starvation_that_takes_the_other_robot_a_whole_round():
     graph = tiplan.Graph.from_edges([*ring, (20, 0), (5, 20)], directed=True)
     instance = tiplan.Instance(replace(graph, given_stations=(9, 15, 20)), (20, 8), (9, 15))
     asked = {"planner": "greedy", "lifelong": True, "properties": ["reachability"]}
-    trace = fuzz(instance, examples=300, look_ahead=0, **asked).properties["reachability"].trace
+    trace = fuzz(instance, examples=5000, look_ahead=0, **asked).properties["reachability"].trace
     assert len(trace.steps) - trace.loop >= 60

@@ -52,6 +52,8 @@ _SECONDS = (0.7, 1, 2, inf)
 """For each attempt at a query."""
 _SECONDS_FOR_A_THEOREM = (0.7, 1, 2, 1, 1, 3, 1, 1, 2, 1, 1, 5, inf)
 """Its obligations are known to be provable, so a new seed is worth more than more time."""
+_QUICK_ATTEMPTS = 3
+"""After these, a countermodel is sought in a small world."""
 _LARGE = 150
 _NOT_VACUOUS = "not-vacuous"
 
@@ -223,9 +225,11 @@ class Induction:
                 gaps.append(f"the obligation {claim.name} ({claim.case}) {outcome}")
         return next(iter(gaps), None)
 
-    def _answer(self, claim: Claim, title: str, seconds: Sequence[float]) -> tuple[str, Problem]:
+    def _answer(
+        self, claim: Claim, title: str, attempts: list[tuple[int, float]]
+    ) -> tuple[str, Problem]:
         """z3 is quick or lost, so each form and seed gets a moment before any gets more."""
-        for seed, most in enumerate(seconds):
+        for seed, most in attempts:
             for problem in self.problems_of(claim):
                 problem.solver.set(random_seed=seed)
                 answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY, most=most)
@@ -245,11 +249,14 @@ class Induction:
     ) -> Obligation:
         title = f"{claim.name} {claim.case}" + " with idle agents" * (not is_asked)
         report(f"proving {title}")
-        answer, problem = self._answer(claim, title, seconds)
+        attempts = list(enumerate(seconds))
+        answer, problem = self._answer(claim, title, attempts[:_QUICK_ATTEMPTS])
         if answer == "unknown" and claim.goal is not None:
             small = Problem(*self._small_world().restricted(problem.formulas))
             if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":
                 answer, problem = "sat", small
+        if answer == "unknown":
+            answer, problem = self._answer(claim, title, attempts[_QUICK_ATTEMPTS:])
         passes = answer == ("sat" if claim.goal is None else "unsat")
         status: Status = "proved" if passes else "unknown" if answer == "unknown" else "failed"
         if explain and self._describe and status == "failed" and answer == "sat":
