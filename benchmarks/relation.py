@@ -3,10 +3,11 @@
 Usage: python benchmarks/relation.py [RULES [FIRST_SEED]]
 """
 
+import faulthandler
 import sys
 import traceback
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
@@ -23,6 +24,7 @@ BATCH = 20
 def batch(seeds):
     tally = Counter()
     for seed in seeds:
+        faulthandler.dump_traceback_later(150, exit=True)  # z3 can overrun its own time limit.
         try:
             tally += compare(seed)
         except Exception:
@@ -35,8 +37,12 @@ if __name__ == "__main__":
     rules, first = map(int, [*sys.argv[1:], *["200", "0"][len(sys.argv) - 1 :]])
     seeds, total = range(first, first + rules), Counter()
     # z3 keeps every term, and slows down, so each batch gets a new process.
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for done in range(0, rules, BATCH):
-            total += pool.submit(batch, seeds[done : done + BATCH]).result()
-            print(f"{min(done + BATCH, rules):,} rules:", dict(total), flush=True)
+    for done in range(0, rules, BATCH):
+        part = seeds[done : done + BATCH]
+        with ProcessPoolExecutor(1) as pool:
+            try:
+                total += pool.submit(batch, part).result()
+            except BrokenExecutor:
+                total["in a batch that hung"] += len(part)
+        print(f"{done + len(part):,} rules:", dict(total), flush=True)
     sys.exit(1 if total["FAULT"] else 0)

@@ -72,7 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name in COMMANDS:
+    asked = (sys.argv[1:] if arguments is None else arguments)[:1]
+    for name in set(asked) & set(COMMANDS) or COMMANDS:  # To declare them all takes time.
         app.command(name)(import_module(f"tiplan.cli.{name}").command)
     try:
         with taking_notes() as notes:
