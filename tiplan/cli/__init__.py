@@ -3,6 +3,7 @@
 Command modules import the engines inside their functions, so that `--help` is instant.
 """
 
+import atexit
 import gc
 import io
 import os
@@ -60,7 +61,8 @@ def _top(
 def main(arguments: list[str] | None = None) -> None:
     # Nothing here multiplies matrices, and numpy's idle threads would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # Importing and compiling make many objects and little garbage.
+    gc.set_threshold(300_000)  # Importing and compiling make many objects and little garbage.
+    atexit.register(gc.freeze)  # Nor is it worth collecting at the end.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.

@@ -5,11 +5,11 @@ modules that it read. Whatever reaches a user's code is translated afresh each t
 """
 
 import hashlib
+import os
 import pickle
 import sys
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from operator import is_
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -24,11 +24,15 @@ from tiplan.compiler.surroundings import is_library, is_ours
 
 _PACKAGE = Path(__file__).parent.parent
 _PLAIN = (int, float, str, bytes, range, type(None))
-_FILES = sorted((str(f), (s := f.stat()).st_mtime_ns, s.st_size) for f in _PACKAGE.rglob("*.py"))
+_FILES = sorted(
+    (file.path, file.stat().st_mtime_ns, file.stat().st_size)
+    for folder, _, _ in os.walk(_PACKAGE)
+    if not folder.endswith("__pycache__")
+    for file in os.scandir(folder)
+    if file.name.endswith(".py")
+)
 _SOURCES = hashlib.sha256(repr(_FILES).encode()).hexdigest()
 """Taken at import, since a file may change under a running program."""
-_known: dict[frozenset[str], tuple[list[object], str]] = {}
-"""Many kernels read the same modules. Their digest stands while they hold the same objects."""
 
 
 class _UsersCode(Exception):
@@ -59,16 +63,11 @@ def remember(form: Form, module: Module) -> None:
 
 def _note_as_read(names: Collection[str]) -> None:
     """In place of the translation's own reads: all that the modules and their classes hold."""
-    for owner in _owners(names):
-        looked_up(_values_of, owner)
-
-
-def _owners(names: Collection[str]) -> Iterator[object]:
-    for name in sorted(names):
-        module = sys.modules.get(name)
-        members = vars(module).values() if module else ()
-        yield from [module] * bool(module)
-        yield from (c for c in members if isinstance(c, type) and c.__module__ == name)
+    for name in names:
+        module = sys.modules[name]
+        classes = [c for c in vars(module).values() if isinstance(c, type) and c.__module__ == name]
+        for owner in (module, *classes):
+            looked_up(_values_of, owner)
 
 
 def _values_of(owner: object) -> tuple[object, ...]:
@@ -83,11 +82,7 @@ def _state_of(names: Collection[str]) -> str:
     modules = [sys.modules.get(name) for name in sorted(names)]
     if not all(name.startswith("tiplan.") for name in names):
         raise _UsersCode
-    held = [value for owner in _owners(names) for value in _values_of(owner)]
-    before, digest = _known.get(key := frozenset(names), ([], ""))
-    if len(held) != len(before) or not all(map(is_, held, before)) or not digest:
-        _known[key] = _, digest = held, _digest(modules)
-    return digest
+    return _digest(modules)
 
 
 def _digest(roots: list[Any]) -> str:
