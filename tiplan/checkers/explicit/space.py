@@ -20,7 +20,9 @@ _FIRST_CAPACITY = 40_000
 _FIRST_AGENT_BITS = 10
 _LOAD = 0.75
 _ITEMS_A_CALL = 2**19
-_WORTH_RESERVING, _RESERVE, _MOST_RESERVED = 2**22, 128, 2**32
+_WORTH_RESERVING, _RESERVE = 2**22, 128
+_MOST_RESERVED = (2**34, 2**33, 2**32)
+"""Bytes. The system refuses more addresses at once than it has memory."""
 LIVENESS_BYTES = 15
 """For each state, set aside for the search for fair cycles."""
 
@@ -178,10 +180,11 @@ def _extended(buffer: Any, used: int, size: int) -> Any:
         return stretch[:size]
     new = None
     if size * old.itemsize > _WORTH_RESERVING and not has_address_limit():
-        with suppress(MemoryError):
-            new = np.empty(
-                min(_RESERVE * size, max(size, _MOST_RESERVED // old.itemsize)), old.dtype
-            )
+        for most in _MOST_RESERVED:
+            with suppress(MemoryError):
+                wanted = min(_RESERVE * size, max(size, most // old.itemsize))
+                new = np.empty(wanted, old.dtype)
+                break
     new = np.empty(size, old.dtype) if new is None else new
     new[:used] = old[:used]
     return new[:size]
