@@ -44,7 +44,7 @@ which costs only misses. An entry that is _KNOWN has none."""
 
 _RING = 4
 _LINE_WORDS = 8
-_MOST_BYTES = 2**23
+_MOST_BYTES = 2**25
 _WAYS_ROUND_THE_RECORD = {"_owner", "rows", "read", "holder", "requests", "goals", "table_begin"}
 
 

@@ -23,7 +23,7 @@ from tiplan.compiler import (
 )
 
 _PAGE, _LARGE_PAGE = 2**12, 2**21
-LOOKAHEAD = 16
+LOOKAHEAD = 32
 """How many look-ups ahead the table is prefetched."""
 
 
