@@ -117,3 +117,8 @@ def test_what_may_have_been_meant_is_not_dropped_in_silence(tmp_path, text, said
 
 def test_a_plain_comment_gets_no_note(tmp_path):
     assert read(tmp_path, "# Hall 7, as built\nA B # the first\nB C\n")[1] == []
+
+
+def test_a_row_that_looks_like_a_comment_is_noted_despite_a_last_comma(cli, tmp_path):
+    (file := tmp_path / "lanes.csv").write_text("from,to,\nAisle,Exit,\n#3 Dock,Aisle,\n")
+    assert "taken for a comment" in cli("describe", file).err

@@ -52,7 +52,8 @@ def _note_doubtful_comments(source: Source, rows: list[Row], delimiter: str) -> 
     for match in _COMMENT.finditer(source.text):
         if match[1] is None:
             comment = match[0].strip()
-            fields = [part.strip() for part in comment[1:].split(delimiter.strip(" ") or None)]
+            parts = comment[1:].rstrip(f" {delimiter}").split(delimiter.strip(" ") or None)
+            fields = [part.strip() for part in parts]
             is_joined = re.match(r"[#%]\w", comment)
             if match.start() and source.text[match.start() - 1] != "\n":
                 is_doubtful = bool(is_joined)

@@ -38,17 +38,17 @@ class SmallWorld:
     def _without_quantifiers(self, term: Term) -> Term:
         if not z3.is_quantifier(term):
             return term.update(*map(self.spelt_out, term.children()))
-        self._poll()
         names = [z3.FreshConst(term.var_sort(k)) for k in range(term.num_vars())]
         if any(name.sort() not in self.elements for name in names):
             return term
         body = self.spelt_out(z3.substitute_vars(term.body(), *reversed(names)))
         # Through z3's C interface, since its Python checks each sort, and takes ten times as long.
         context, old = term.ctx_ref(), _array(names)
-        cases = [
-            z3.BoolRef(z3.Z3_substitute(context, body.as_ast(), len(names), old, _array(place)))
-            for place in product(*(self.elements[name.sort()] for name in names))
-        ]
+        cases = []
+        for place in product(*(self.elements[name.sort()] for name in names)):
+            self._poll()
+            case = z3.Z3_substitute(context, body.as_ast(), len(names), old, _array(place))
+            cases.append(z3.BoolRef(case))
         join = z3.Z3_mk_and if term.is_forall() else z3.Z3_mk_or
         return z3.BoolRef(join(context, len(cases), _array(cases))) if cases[1:] else cases[0]
 
