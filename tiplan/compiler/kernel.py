@@ -94,19 +94,25 @@ class Kernel(Generic[P]):
 
         Its loops are of known length, so it is faster, but each set of shapes must be compiled.
         """
-        structs = (each for each in arguments if isinstance(each, Struct))
-        shapes = tuple(dict.fromkeys(chain.from_iterable(map(shapes_of, structs))))
+        shapes = _shapes_among(arguments)
         if self._seconds[shapes] < SECONDS_BEFORE_TAILORING:
             began = work_clock()
             result = self(*arguments, **_)
             self._seconds[shapes] += work_clock() - began
             return result
+        return self._fitted(shapes)(*arguments, **_)
+
+    def tailored_to(self, *structs: Struct) -> "Kernel[P]":
+        """At once, for many calls that are each too short to read the shapes for."""
+        return self._fitted(_shapes_among(structs))
+
+    def _fitted(self, shapes: Shapes) -> "Kernel[P]":
         if shapes not in self._tailored:
             assert len(dict(shapes)) == len(shapes), "two structs of one class differ in shape"
             fitted = Kernel(self.function, self.form, is_plain=self.is_plain)
             fitted._shapes = shapes
             self._tailored.setdefault(shapes, fitted)
-        return self._tailored[shapes](*arguments, **_)
+        return self._tailored[shapes]
 
     @cached_property
     def handle(self) -> int:
@@ -179,3 +185,8 @@ def _error_of(status: int) -> BaseException:
     error.add_note("raised at " + ", ".join(f"{file}:{line}" for file, line in places))
     vars(error)["places"] = places
     return error
+
+
+def _shapes_among(arguments: tuple[object, ...]) -> Shapes:
+    structs = (each for each in arguments if isinstance(each, Struct))
+    return tuple(dict.fromkeys(chain.from_iterable(map(shapes_of, structs))))

@@ -1,7 +1,6 @@
 """What a census does with each instance, wherever its task runs."""
 
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,10 +67,10 @@ class Job:
     max_arrivals: int
     workers: int
     code: str
-    _spare: list[Search] = field(default_factory=list, compare=False)
+    _spare: dict[bytes, Search] = field(default_factory=dict, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_spare": []}
+        return vars(self) | {"_spare": {}}
 
     def settings(self) -> dict[str, Any]:
         """A default is left out, so that checkpoints from before the setting existed resume."""
@@ -91,6 +90,9 @@ class Job:
         self, index: int, graph: Graph, starts: Nodes, goal: int, symmetries: list[Nodes]
     ) -> Any:
         """Check the instances with these starts whose first agent has this goal."""
+        if _shape(graph) not in self._spare:
+            require_same_code(self.code, digest(self.planner, self.properties))
+            self._spare.clear()
         tally, solvable = _Tally(), arrangements(graph, starts) if self.solvable else None
         for goals in distinct_goals(len(starts), goal, symmetries):
             if solvable is not None and goals not in solvable:
@@ -143,21 +145,16 @@ class Job:
             length, decided = self._shortest_violation(search, prop)
             outcome.lengths |= {} if length is None else {prop.name: length}
             outcome.undecided += [] if decided else [prop.name]
-        self._spare[:] = [search]
+        self._spare[_shape(instance.graph)] = search
         return outcome
 
     def _search(self, instance: Instance) -> Search:
-        """To set one up takes far longer than a small one to run, so the last is used again."""
-        with suppress(IndexError):
-            last = self._spare.pop()
-            graph = last.system.instance.graph
-            if (graph is instance.graph or graph == instance.graph) and last.start_over(instance):
-                return last
-        require_same_code(self.code, digest(self.planner, self.properties))
-        limits = Limits(self.max_states, sharers=self.workers)
-        return Search(
-            self.system(instance), self.properties, limits, max_arrivals=self.max_arrivals
-        )
+        """To set one up takes far longer than a small one to run, so each graph's is used again."""
+        last = self._spare.pop(_shape(instance.graph), None)
+        if last and last.start_over(instance):
+            return last
+        limits, system = Limits(self.max_states, sharers=self.workers), self.system(instance)
+        return Search(system, self.properties, limits, max_arrivals=self.max_arrivals)
 
     def _shortest_violation(self, search: Search, prop: Property) -> tuple[int | None, bool]:
         """The counterexample's length, if there is one, and whether the property is decided."""
@@ -170,6 +167,10 @@ class Job:
                 return None, False
             length = len(route.edges) if route else None
         return length, length is not None or gap_in(search) is None
+
+
+def _shape(graph: Graph) -> bytes:
+    return graph.offsets.tobytes() + graph.targets.tobytes()
 
 
 def digest(planner: type[Planner], properties: tuple[Property, ...]) -> str:

@@ -37,6 +37,7 @@ MAX_AGENTS = 62
 _BATCH, _FIRST_BATCH, _SPRINT = 16_384, 64, 1000
 _SECONDS_A_BATCH = 0.05
 _WORTH_TAILORING, _WORTH_THREADS, _WORTH_TOUCHING = 200, 30_000, 1_000_000
+_WORTH_TAILORED_SPRINTS = 100_000
 _GROWTH_TO_A_MILESTONE, _LIFELONG_GROWTH = 24, 3
 """Under endless orders a gridlock is likely, and the end of the search is far."""
 _SHARE_OF_THE_TIME = 0.85
@@ -89,7 +90,8 @@ class Search:
         self.stopped: str | None = None
         """Why the search is not complete."""
         self.interrupted = False
-        self._batch_size = _FIRST_BATCH
+        self._batch_size, self._states_before = _FIRST_BATCH, 0
+        self._sprinters: tuple[object, Any, Any] = None, expand, commit
         self.refuted: dict[Property, Route] = {}
         """The liveness properties that were refuted before the search ended."""
         self.failed_at = 0
@@ -106,6 +108,7 @@ class Search:
         if not self.space.is_small or not self._first.place_anew(expander.world, instance):
             return False
         self.system, self.stopped, self.refuted = replace(self._first, instance=instance), None, {}
+        self._states_before += self.space.store.count
         self.space.begin_with(expander.world)
         ledger.sought, self._standstill[0] = -1 if self.questions else self._sought, 0
         np.asarray(expander.loaded).fill(-1)
@@ -121,9 +124,14 @@ class Search:
         store, ledger, batch = self.space.store, self.space.ledger, expander.batch
         is_ready = expander.memo.suits(self.space.agent_states) and self._batch_size > _SPRINT
         is_ready &= len(batch.keys) == len(batch.hashes) * store.words
+        expanding, committing = expand, commit
+        if self._states_before > _WORTH_TAILORED_SPRINTS:
+            if self._sprinters[0] is not (table := self.space.agent_states):
+                self._sprinters = table, expand.tailored_to(expander), commit.tailored_to(ledger)
+            _, expanding, committing = self._sprinters
         while is_ready and (first := store.expanded) < (end := store.count) <= first + _SPRINT:
             self.space.leave_room_for_levels(end - first)
-            if _call(expand, expander, first, end) or _call(commit, batch, ledger, first, end):
+            if expanding(expander, first, end) or committing(batch, ledger, first, end):
                 return
 
     def run(self, at_milestone: Callable[[], None] = lambda: None) -> None:
