@@ -62,19 +62,24 @@ class GeneralProof:
         helpers = lemmas_for(self.relation.planner, is_whole=is_whole)
         wanted = list(dict.fromkeys([*FOUNDATION, *goals, *(helpers if theorems else [])]))
         first = self._induction(())
+        if len(own := [goal for goal in goals if goal.original]) > 1:
+            self._refute(own)  # z3 could spend on the false ones all the time that the true need.
         self._confirm(self._induct(first, wanted, helpers), wanted)
         needed = [*FOUNDATION, *helpers]
         if is_founded := set(needed) <= set(first.invariants):
             self._prove_liveness(first, theorems, needed)
         if left := self._open(wanted):
-            properties = as_properties(left, self.relation.planner)
-            self.refuted |= counterexamples(self._systems, properties, self.oracle)
+            self._refute(left)
         for granted, knows_costs in self._ladder(first):
             if self._open(wanted):
                 self._attempt(wanted, helpers, granted, knows_costs)
         if not is_founded:
             founded = (i for i in self.confirmed if set(needed) <= set(i.invariants))
             self._prove_liveness(next(founded, first), theorems, needed)
+
+    def _refute(self, goals: Sequence[Formula]) -> None:
+        properties = as_properties(goals, self.relation.planner)
+        self.refuted |= counterexamples(self._systems, properties, self.oracle)
 
     def _ladder(self, first: Induction) -> Iterator[tuple[list[Premise], bool]]:
         wished = list(first.universe.wished)

@@ -35,6 +35,7 @@ from tiplan.runtime.stepping.system import System
 Scope = Literal["all-instances", "instance", "bounded"]
 
 _ASSUMES = "its proof assumes that"
+_SHARE_OF_A_SEARCH = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +106,8 @@ def prove(
     with oracle.heeding_interrupts():
         scheme = scheme_for(None, lifelong)
         system = System(instance, rule, scheme, lifelong=lifelong, idle=idle) if instance else None
-        found = _for_all_instances(proof, wanted, system)
+        with oracle.keeping(_SHARE_OF_A_SEARCH if instance and not lifelong else 0):
+            found = _for_all_instances(proof, wanted, system)
         if system:
             particular = InstanceProof(proof, system, any_placement)
             found, reached = _on_instance(particular, wanted, found, depth), particular.depth

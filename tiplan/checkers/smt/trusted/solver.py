@@ -86,6 +86,15 @@ class Oracle:
             raise Stopped(f"the time limit of {self.timeout:g} s ran out")
 
     @contextmanager
+    def keeping(self, share: float) -> Iterator[None]:
+        """Time runs out early in this block, so that this share of it is left afterwards."""
+        self._deadline -= share * self.timeout
+        try:
+            yield
+        finally:
+            self._deadline += share * self.timeout
+
+    @contextmanager
     def heeding_interrupts(self) -> Iterator[None]:
         """Note Ctrl-C for `poll`: raised in one of z3's destructors, it would be lost."""
         if threading.current_thread() is not threading.main_thread():
