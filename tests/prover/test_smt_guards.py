@@ -294,3 +294,16 @@ def test_a_premise_on_starts_or_goals_is_not_met_by_every_placement():
     assert "from the start" in placed and "station and goal" in placed
     for premise in theorems_for(tiplan.CausalPIBTRepaired)["reachability"].premises:
         assert not premise.looks_at_the_placement(System(PAIR, tiplan.CausalPIBTRepaired))
+
+
+def test_a_claim_that_is_plainly_false_hides_no_numbers_from_the_solver():
+    near = invariant(lambda a: a.distance_to_goal(a.tail) <= 2)
+
+    @invariant
+    def goals_differ(a):
+        return all(b == a or b.goal != a.goal for b in a.all_agents())
+
+    ring = Graph.from_edges(["ab", "bc", "cd", "de", "ea"], lengths=[3] * 5)
+    instance, asked = Instance(ring, (0, 2), (2, 2)), [near, goals_differ]
+    found = prove(instance, planner="greedy", properties=asked, timeout=600).properties
+    assert [each.verdict for each in found.values()] == ["holds", "violated"]

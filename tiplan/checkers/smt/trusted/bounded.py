@@ -48,7 +48,7 @@ class Search:
         axioms, initial = unrolling.universe.axioms, self.run.at(0, unrolling.is_initial)
         goals = [self.run.ends_in(condition) for condition in self.invariants.values()]
         is_finite = not has_numbers(
-            [initial, unrolling.step(0), *goals, *map(self.run.ends_in, self.lemmas)]
+            [*axioms, initial, unrolling.step(0), *goals, *map(self.run.ends_in, self.lemmas)]
         )
         self.from_start = Problem(*axioms, initial, is_finite=is_finite)
         self.from_anywhere = Problem(*axioms, is_finite=is_finite)

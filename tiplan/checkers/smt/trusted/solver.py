@@ -38,7 +38,8 @@ class Problem:
 def has_numbers(formulas: Sequence[Term]) -> bool:
     """Whether they have more in them than truth values and bit vectors."""
     goal = z3.Goal()
-    goal.add(*formulas)
+    # Each under a name: if one were plainly false, the goal would drop them all.
+    goal.add(*(z3.FreshBool() == formula for formula in formulas))
     return not z3.Probe("is-qfbv")(goal)
 
 
