@@ -22,7 +22,9 @@ CORRIDOR = ROOT / "examples" / "corridor-swap.yaml"
 BUILT_IN = [
     "--planner causal-pibt",
     "--planner causal-pibt-repaired",
+    "--planner causal-pibt-swap",
     "--planner causal-pibt-repaired --property deadlock-recovery",
+    "--planner causal-pibt-repaired --property reachability",
     f"{CORRIDOR} --property deadlock-freedom",
 ]
 OWN = [
@@ -50,5 +52,5 @@ if __name__ == "__main__":
         Path(scratch, "renamed.py").write_text(renamed_source())
         for arguments in BUILT_IN + OWN:
             print(arguments.replace(f"{ROOT}/", ""))
-            for python in [sys.executable, *sys.argv[1:] * (arguments in BUILT_IN)]:
+            for python in [sys.executable, *sys.argv[1:]]:
                 print(f"  {python}: {timed(python, arguments, scratch)}", flush=True)

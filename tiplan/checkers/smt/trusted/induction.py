@@ -48,10 +48,12 @@ Describer = Callable[[Oracle, Problem, State, Activation | None], str]
 
 _SHARE_OF_A_QUERY = 0.1
 """Of the time limit, so that one undecidable invariant of a user's leaves time for the rest."""
-_SECONDS = (0.7, 1, 2, inf)
+_SECONDS = (1, 1, 2, inf)
 """For each attempt at a query."""
 _SECONDS_FOR_A_THEOREM = (0.7, 1, 2, 1, 1, 3, 1, 1, 2, 1, 1, 5, inf)
 """Its obligations are known to be provable, so a new seed is worth more than more time."""
+_DEPTHS = (10.0, 100.0)
+"""How long a chain of definitions z3 unfolds at once, in turn. A large step starts with 100."""
 _QUICK_ATTEMPTS = 3
 """After these, a countermodel is sought in a small world."""
 _LARGE = 150
@@ -229,9 +231,11 @@ class Induction:
         self, claim: Claim, title: str, attempts: list[tuple[int, float]]
     ) -> tuple[str, Problem]:
         """z3 is quick or lost, so each form and seed gets a moment before any gets more."""
+        is_large = claim.after is not None and len(claim.after.assumptions) > _LARGE
         for seed, most in attempts:
+            depth = _DEPTHS[(seed + is_large) % 2]
             for problem in self.problems_of(claim):
-                problem.solver.set(random_seed=seed)
+                problem.solver.set("random_seed", seed, "qi.eager_threshold", depth)
                 answer = self.oracle.ask(problem, title=title, share=_SHARE_OF_A_QUERY, most=most)
                 if answer == "unsat":
                     break
@@ -255,6 +259,7 @@ class Induction:
             small = Problem(*self._small_world().restricted(problem.formulas))
             if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":
                 answer, problem = "sat", small
+                self.oracle.export(title, small.formulas, answer)
         if answer == "unknown":
             answer, problem = self._answer(claim, title, attempts[_QUICK_ATTEMPTS:])
         passes = answer == ("sat" if claim.goal is None else "unsat")

@@ -46,7 +46,7 @@ def has_numbers(formulas: Sequence[Term]) -> bool:
 class Oracle:
     def __init__(self, timeout: float, export: PathArg | None = None) -> None:
         self.timeout, self._deadline = timeout, time.monotonic() + timeout
-        self._export, self._exported = export, 0
+        self._folder, self._exported = export, 0
         self._interrupted = False
 
     def ask(
@@ -66,8 +66,8 @@ class Oracle:
         started = time.monotonic()
         answer = str(solver.check(*assumed))
         is_final = answer != "unknown" or most == math.inf
-        if title and is_final and self._export is not None:
-            self._write(Path(self._export), title, [*problem.formulas, *assumed], answer)
+        if title and is_final:
+            self.export(title, [*problem.formulas, *assumed], answer)
         if answer == "unknown":
             # z3 takes Ctrl-C for itself while it runs, and may word it just like a time-out.
             is_early = time.monotonic() - started < seconds
@@ -112,7 +112,9 @@ class Oracle:
         finally:
             signal.signal(signal.SIGINT, previous)
 
-    def _write(self, folder: Path, title: str, assertions: list[Term], answer: str) -> None:
+    def export(self, title: str, assertions: list[Term], answer: str) -> None:
+        if self._folder is None:
+            return
         plain = z3.Solver()
         plain.add(assertions)
         body = plain.to_smt2().partition("(set-info :status unknown)\n")[2]
@@ -120,7 +122,7 @@ class Oracle:
         header = f"; {json.dumps(title)}\n(set-logic ALL)\n(set-info :status {answer})\n"
         self._exported += 1
         name = re.sub(r"[^A-Za-z0-9]+", "-", title)[:100]
-        write_atomically(folder / f"{self._exported:03}-{name}.smt2", header + body)
+        write_atomically(Path(self._folder, f"{self._exported:03}-{name}.smt2"), header + body)
 
 
 def is_intricate(formula: Term) -> bool:
