@@ -52,5 +52,6 @@ if __name__ == "__main__":
         Path(scratch, "renamed.py").write_text(renamed_source())
         for arguments in BUILT_IN + OWN:
             print(arguments.replace(f"{ROOT}/", ""))
-            for python in [sys.executable, *sys.argv[1:]]:
+            others = [] if "renamed" in arguments else sys.argv[1:]  # It imports private names.
+            for python in [sys.executable, *others]:
                 print(f"  {python}: {timed(python, arguments, scratch)}", flush=True)
