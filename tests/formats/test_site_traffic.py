@@ -283,6 +283,16 @@ def test_opentcs_blocks_points_and_what_is_left_out():
         assert said in notes
 
 
+def test_a_plant_that_opentcs_would_drive_otherwise_gets_a_note():
+    back = '<path name="pr" sourcePoint="p" destinationPoint="r" maxVelocity="1" '
+    two_way = PLANT.replace("<vehicle ", back + 'maxReverseVelocity="0"/><vehicle ')
+    whole = two_way.replace('<member name="rp"/>', '<member name="rp"/><member name="pr"/>')
+    wide = PLANT.replace('<link point="a"/>', '<link point="a"/><link point="p"/>')
+    notes = [read(text)[1] for text in (PLANT, two_way, whole, wide)]
+    assert ["return path" in each for each in notes] == [False, True, False, False]
+    assert ["several points" in each for each in notes] == [False, False, False, True]
+
+
 def test_a_lifts_stops_are_in_its_cabin_whatever_the_tags_say():
     graph, notes = read(TOWER)
     assert graph.groups == (Group("car", frozenset({1, 3})),) and graph.no_stopping == {3}

@@ -48,6 +48,15 @@ def test_command_writes_and_resumes(cli, design, tmp_path):
     assert "small.runs = 30, not 31" in cli(*command).err
 
 
+def test_a_stored_table_of_format_1_is_what_is_written_today(cli, tmp_path):
+    shutil.copy(EXAMPLES / "paper" / "6x6.yaml", tmp_path)
+    design = 'instances = ["6x6.yaml"]\nagents = [4]\nplanners = ["causal-pibt"]\n'
+    (tmp_path / "design.toml").write_text(f"runs = 2\n[small]\n{design}max_delays = [0.5]\n")
+    assert cli("experiment", tmp_path / "design.toml", "--out", tmp_path, "--jobs", 1).status == 0
+    stored = EXAMPLES.parent / "tests" / "stored" / "results.csv"
+    assert (tmp_path / "results.csv").read_text() == stored.read_text()
+
+
 def test_the_papers_evaluation_finds_its_files(data):
     folders = Folders(data, data / "paper" / "plans", None)
     designs = read_designs(EXAMPLES / "paper" / "evaluation.toml")

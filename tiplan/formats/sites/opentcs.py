@@ -31,6 +31,8 @@ def read_opentcs(model: Element) -> Graph:
     layout.stations = [n for at in locations if not _is_locked(at) for n in _linked(layout, at)]
     if unused := sum(_is_locked(at) or not at.children_named("link") for at in locations):
         note(f"locations that are locked or unlinked are no stations: {unused:,}")
+    if wide := sum(len({*_linked(layout, at)}) > 1 for at in locations if not _is_locked(at)):
+        note(f"locations with several points take a vehicle at each, but one in openTCS: {wide:,}")
     _add_blocks(layout, model, paths)
     driven = [path for path, lanes in paths if lanes]
     speeds = {path.need(key).number(key) for path in driven for key in _SPEEDS}
@@ -87,6 +89,7 @@ def _add_path(layout: Layout, path: Element) -> list[tuple[str, str]]:
 def _add_blocks(layout: Layout, model: Element, paths: _Paths) -> None:
     lanes = {path.attributes.get("name"): own for path, own in paths}
     locations = {at.attributes.get("name"): at for at in model.children_named("location")}
+    driven = {lane for _, own in paths for lane in own}
     for block in model.children_named("block"):
         name, kind = block.need("name").text("a name"), block.attributes.get("type")
         if kind is not None and kind not in _SAME_DIRECTION:
@@ -104,6 +107,8 @@ def _add_blocks(layout: Layout, model: Element, paths: _Paths) -> None:
                 note("a location in a block stands for its points, also for vehicles that pass")
             else:
                 raise member.error(f"no point, path or location is named {quoted(part)}; remove it")
+        if {(end, start) for start, end in members.lanes} & driven - {*members.lanes}:
+            note("a path in a block brings its return path into the block, unlike in openTCS")
         if members.same_direction:
             members.entries = _entries(members, paths)
         if members.nodes or members.lanes:
