@@ -53,8 +53,10 @@ class Scheduler(Struct):
                 continue
             if self._mode(agent) == EXTENDED and not self._is_delayed(agent):
                 self._drive(agent)
+                if self._is_held(agent):
+                    continue
             self.turns[agent] = self.is_due[agent] = 0
-            if self._mode(agent) != EXTENDED and not self._is_held(agent):
+            if self._mode(agent) != EXTENDED:
                 self._make_due(agent)
         self._note_termination()
         while self.due_count and self.status == RUNNING:
@@ -188,10 +190,10 @@ class Scheduler(Struct):
             self._wake(world.holder[world.rows[agent * world.stride + HEAD]])
 
     def _wake(self, agent: int) -> None:
-        if agent == NOBODY or self.is_due[agent] or self._is_held(agent):
+        if agent == NOBODY or self.is_due[agent]:
             return
         may_act = self._mode(agent) != EXTENDED and self.turns[agent] < self.max_turns
-        if may_act and call(self.pending, self.world, agent):
+        if may_act and not self._is_held(agent) and call(self.pending, self.world, agent):
             self._make_due(agent)
 
 
