@@ -2,12 +2,15 @@
 
 import os
 import pickle
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import dask
 import pytest
 from distributed import LocalCluster
 
 from tiplan import InputError, on_progress
+from tiplan.host import tasks as runner
 from tiplan.host.tasks import executors, run_tasks
 from tiplan.host.tasks.shared import Shared
 
@@ -25,6 +28,21 @@ def empty_cluster():
 def run(checkpoint, scheduler):
     tasks = {"one": os.getpid}
     return run_tasks(tasks, settings={}, checkpoint=checkpoint, workers=1, scheduler=scheduler)
+
+
+@pytest.mark.parametrize("seconds", [-1, 3600], ids=["cut short", "whole"])
+def test_each_task_of_a_batch_runs_once_and_keeps_its_name(monkeypatch, seconds):
+    ran = []
+
+    def square(number):
+        ran.append(number)
+        return number**2
+
+    monkeypatch.setattr(runner, "local_processes", ThreadPoolExecutor)
+    monkeypatch.setattr(runner, "_SECONDS_FOR_A_BATCH", seconds)
+    tasks = {str(n): partial(square, n) for n in range(300)}
+    results = run_tasks(tasks, settings={}, checkpoint=None, workers=2, scheduler=None)
+    assert results == {str(n): n**2 for n in range(300)} and sorted(ran) == [*range(300)]
 
 
 def test_a_cluster_without_workers_is_waited_for_and_then_given_up(empty_cluster, monkeypatch):

@@ -1,8 +1,9 @@
 """Many independent tasks, on all cores or a cluster, saved as they finish and resumed."""
 
+import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ Task = Callable[[], Any]
 
 _IN_FLIGHT_ON_A_CLUSTER = 2048
 _SECONDS_BETWEEN_CHECKS = 1
+_LARGEST_BATCH, _SECONDS_FOR_A_BATCH = 64, 0.25
 
 
 def run_tasks(
@@ -71,28 +73,43 @@ def _results(
 ) -> Iterator[tuple[str, Any]]:
     if scheduler is not None:
         with dask_cluster(scheduler) as (cluster, check):
-            yield from _gather(cluster, iter(tasks), _IN_FLIGHT_ON_A_CLUSTER, check)
+            yield from _gather(cluster, tasks, _IN_FLIGHT_ON_A_CLUSTER, check)
         return
     # The first task runs here, so that kernels are compiled once and not by every worker.
     here = len(tasks) if workers == 1 else 1
     yield from ((name, task()) for name, task in tasks[:here])
     if tasks[here:]:
         with local_processes(workers) as pool:
-            yield from _gather(pool, iter(tasks[here:]), 4 * workers)
+            yield from _gather(pool, tasks[here:], 4 * workers)
 
 
 def _gather(
     executor: Executor,
-    tasks: Iterator[tuple[str, Task]],
+    tasks: list[tuple[str, Task]],
     in_flight: int,
     check: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[str, Any]]:
-    running: dict[Future[Any], str] = {}
-    while True:
-        running |= {executor.submit(t): name for name, t in islice(tasks, in_flight - len(running))}
-        if not running:
-            return
+    """To send a task can take longer than to run it, so batches grow while they are quick."""
+    left, size = deque(tasks), 1
+    running: dict[Future[list[Any]], list[tuple[str, Task]]] = {}
+    while left or running:
+        while left and len(running) < in_flight:
+            batch = [left.popleft() for _ in range(min(size, len(left)))]
+            running[executor.submit(_run_for_a_moment, [task for _, task in batch])] = batch
         while not (done := wait(running, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done):
             check()
         for future in done:
-            yield running.pop(future), future.result()
+            batch, results = running.pop(future), future.result()
+            left.extendleft(reversed(batch[len(results) :]))
+            size = min(2 * len(results), _LARGEST_BATCH)
+            yield from zip((name for name, _ in batch), results, strict=False)
+
+
+def _run_for_a_moment(tasks: list[Task]) -> list[Any]:
+    """The results of the first few, so that none waits long to be saved."""
+    end, results = time.monotonic() + _SECONDS_FOR_A_BATCH, []
+    for task in tasks:
+        results.append(task())
+        if time.monotonic() > end:
+            break
+    return results
