@@ -28,6 +28,7 @@ def test_too_large_a_fleet_is_told_which_premise_it_does_not_meet():
 
 
 def test_a_twin_that_skips_the_test_for_cycles_is_not_proved():
-    found = prove(planner=NeverLooksForACycle, properties=["reachability"], timeout=3600)
-    assert found.properties["reachability"].verdict == "unknown"
-    assert "(requesting) fails" in found.properties["reachability"].reason
+    result = prove(planner=NeverLooksForACycle, properties=["deadlock-recovery"], timeout=3600)
+    (found,) = result.properties.values()
+    assert found.verdict == "unknown"
+    assert "waits-follow-the-order (requesting) fails" in found.reason
