@@ -125,7 +125,6 @@ _TARGETS = st.integers(10**5, 2**31) | st.just(0)
 
 
 @given(st.lists(st.lists(st.tuples(st.integers(0, 61), _TARGETS)), min_size=1))
-@settings(max_examples=30)
 def test_edges_read_back(edges):
     graph = stored(62, edges * 300)
     last = range(graph.size - len(edges), graph.size)

@@ -86,7 +86,7 @@ def test_the_same_proof_fails_for_the_published_planner_at_the_orphan(recovery):
     (failed,) = [obligation for obligation in result.obligations if obligation.status != "proved"]
     assert result.properties[RECOVERY].verdict == "unknown"
     assert (failed.name, failed.status) == ("waiting-orphan-dies-out", "failed")
-    assert failed.countermodel.startswith("nodes v0, v1")
+    assert failed.countermodel.startswith("nodes v0, v1; edges v")
     assert "a1:" in failed.countermodel
     assert "a2:" not in failed.countermodel
 

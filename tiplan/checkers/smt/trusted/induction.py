@@ -211,8 +211,16 @@ class Induction:
                 _NOT_VACUOUS, mode, world.restricted(hypotheses) if is_large else hypotheses
             )
 
-    def _small_world(self) -> SmallWorld:
-        return SmallWorld(self.universe, {AGENT: 2, NODE: 3, PRIORITY: 3, BOOL: 2})
+    def _small_world(self, nodes: int = 3) -> SmallWorld:
+        return SmallWorld(self.universe, {AGENT: 2, NODE: nodes, PRIORITY: 3, BOOL: 2})
+
+    def _small_countermodel(self, problem: Problem) -> Problem | None:
+        """A small world has just its size and cannot be shrunk later, so the least comes first."""
+        for nodes in (2, 3):
+            small = Problem(*self._small_world(nodes).restricted(problem.formulas))
+            if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":
+                return small
+        return None
 
     def _first_gap(
         self, claims: Iterable[Claim], *, explain: bool = True, seconds: Sequence[float] = _SECONDS
@@ -255,11 +263,10 @@ class Induction:
         report(f"proving {title}")
         attempts = list(enumerate(seconds))
         answer, problem = self._answer(claim, title, attempts[:_QUICK_ATTEMPTS])
-        if answer == "unknown" and claim.goal is not None:
-            small = Problem(*self._small_world().restricted(problem.formulas))
-            if self.oracle.ask(small, share=_SHARE_OF_A_QUERY) == "sat":
-                answer, problem = "sat", small
-                self.oracle.export(title, small.formulas, answer)
+        is_open = answer == "unknown" and claim.goal is not None
+        if is_open and (small := self._small_countermodel(problem)):
+            answer, problem = "sat", small
+            self.oracle.export(title, small.formulas, answer)
         if answer == "unknown":
             answer, problem = self._answer(claim, title, attempts[_QUICK_ATTEMPTS:])
         passes = answer == ("sat" if claim.goal is None else "unsat")
