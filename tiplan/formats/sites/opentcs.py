@@ -28,10 +28,11 @@ def read_opentcs(model: Element) -> Graph:
     if closed := sum(not lanes for _, lanes in paths):
         note(f"paths that are locked or allow no speed are left out: {closed:,} of {len(paths):,}")
     locations = model.children_named("location")
-    layout.stations = [n for at in locations if not _is_locked(at) for n in _linked(layout, at)]
+    points = [_linked(layout, at) for at in locations if not _is_locked(at)]
+    layout.stations = [node for own in points for node in own]
     if unused := sum(_is_locked(at) or not at.children_named("link") for at in locations):
         note(f"locations that are locked or unlinked are no stations: {unused:,}")
-    if wide := sum(len({*_linked(layout, at)}) > 1 for at in locations if not _is_locked(at)):
+    if wide := sum(len({*own}) > 1 for own in points):
         note(f"locations with several points take a vehicle at each, but one in openTCS: {wide:,}")
     _add_blocks(layout, model, paths)
     driven = [path for path, lanes in paths if lanes]
