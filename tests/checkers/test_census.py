@@ -12,6 +12,7 @@ from known_answers import EXAMPLES, ROOT, verdicts
 
 import tiplan
 from tiplan import InputError, census
+from tiplan.checkers.explicit.search import Search
 
 
 def totals(result):
@@ -113,6 +114,27 @@ def test_killed_and_resumed(plain, tmp_path, cli):
     assert journal.read_text().startswith(before) and journal.read_text() != before
     refused = cli(*options, "--planner", "greedy")
     assert refused.status == 2 and "planner = causal-pibt, not greedy" in refused.err
+
+
+class BargesHome(tiplan.Greedy):
+    def when_requesting(self):
+        if self.head == self.goal or not self.occupied(self.head):
+            self.extend()
+
+
+@pytest.mark.parametrize(
+    ("options", "kind", "name"),
+    [
+        ({"planner": "greedy"}, "violations", "reachability"),
+        ({"planner": BargesHome}, "violations", "collision-freedom"),
+        ({"max_states": 250}, "unknown", "reachability"),
+    ],
+)
+def test_a_search_that_starts_over_finds_what_a_new_one_does(monkeypatch, options, kind, name):
+    again = census(nodes=4, agents=3, jobs=1, **options)
+    monkeypatch.setattr(Search, "start_over", lambda *_: False)
+    assert totals(again) == totals(census(nodes=4, agents=3, jobs=1, **options))
+    assert 0 < getattr(again, kind)[name] < again.instances
 
 
 def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):

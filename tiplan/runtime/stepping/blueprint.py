@@ -101,7 +101,7 @@ class Blueprint:
     def put_on_starts(self, world: World, instance: Instance) -> None:
         """As before `setup`."""
         rows = np.asarray(world.rows).reshape(instance.agent_count, self.stride)
-        rows[:] = 0
+        rows[:], world.faulted = 0, 0
         rows[:, TAIL], rows[:, HEAD] = instance.starts, NOWHERE
         rows[:, ARRIVALS] = rows[:, TAIL] == instance.goals
         for column in self._node_columns:
